@@ -1,0 +1,1 @@
+"""Maps of ocean temperature, with calibrated uncertainty, from Argo float profiles."""

@@ -1,0 +1,1 @@
+"""Panel views over the mapping package, with no numerics of their own."""

@@ -1,0 +1,43 @@
+"""The command line. Each module adds its commands, and imports what is heavy only when one runs."""
+
+import argparse
+import logging
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.metadata import version
+
+from argo_neuvec.errors import UserError
+
+GROUPS = ("setup", "observations", "models", "operate", "serve", "reproduce")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="argo-neuvec",
+        description="Maps of ocean temperature, with uncertainty, from Argo floats. Try `argo-neuvec demo`.",
+    )
+    parser.add_argument("--version", action="version", version=version("argo-neuvec"))
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for group in GROUPS:
+        import_module(f"{__name__}.{group}").register(commands)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = build_parser().parse_args(arguments)
+    log = logging.getLogger("argo_neuvec")
+    log.handlers = [logging.StreamHandler(sys.stderr)]
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    try:
+        return options.run(options) or 0
+    except UserError as error:
+        log.error("error: %s", error)
+        return error.exit_code
+    except OSError as error:
+        log.error("error: %s", f"{error.strerror}: {error.filename}" if error.filename else error)
+        return 1
+    except KeyboardInterrupt:
+        log.error("interrupted")
+        return 130

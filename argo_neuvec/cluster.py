@@ -1,0 +1,24 @@
+"""Where dask work runs: in this process, or on a dask.distributed cluster."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from argo_neuvec.errors import UserError
+
+
+@contextmanager
+def cluster(address: str | None) -> Iterator[None]:
+    """Inside the block, dask computes on the scheduler at `address`, or locally if there is none."""
+    if address is None:
+        yield
+        return
+    from distributed import Client
+
+    try:
+        client = Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise UserError(
+            f"No dask scheduler answers at {address}. Start one with `dask scheduler`, or leave out --scheduler."
+        ) from error
+    with client:
+        yield

@@ -1,0 +1,64 @@
+"""A box of longitude and latitude, which may cross the date line."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from argo_neuvec.errors import UserError
+
+
+def wrap(longitude: ArrayLike, west: float = -180.0) -> np.ndarray:
+    """The same meridians from `west` up to `west` + 360. Those already there keep every digit."""
+    degrees = np.asarray(longitude, dtype=float)
+    return degrees - 360 * np.floor((degrees - west) / 360)
+
+
+@dataclass(frozen=True)
+class Region:
+    """It runs eastward from `west` to `east`: 170 to -170 and 170 to 190 are the same box."""
+
+    west: float
+    east: float
+    south: float
+    north: float
+
+    def __post_init__(self) -> None:
+        if not -90 <= self.south < self.north <= 90:
+            raise UserError(
+                f"The region runs from latitude {self.south:g} to {self.north:g}. "
+                "Give WEST EAST SOUTH NORTH, with south below north and both from -90 to 90."
+            )
+        if not (-180 <= self.west <= 360 and -180 <= self.east <= 360 and 0 < self.width <= 360):
+            raise UserError(
+                f"The region runs from longitude {self.west:g} to {self.east:g}. "
+                "Give two different longitudes from -180 to 360, at most 360° apart."
+            )
+
+    @property
+    def width(self) -> float:
+        return self.east - self.west + (360 if self.east < self.west else 0)
+
+    @property
+    def longitudes(self) -> tuple[float, float]:
+        """The western and eastern edges, increasing: the eastern one passes 180 across the date line."""
+        west = float(wrap(self.west))
+        return west, west + self.width
+
+    def contains(self, longitude: ArrayLike, latitude: ArrayLike) -> np.ndarray:
+        west, east = self.longitudes
+        latitude = np.asarray(latitude)
+        return (wrap(longitude, west) <= east) & (self.south <= latitude) & (latitude <= self.north)
+
+    @classmethod
+    def around(cls, longitude: ArrayLike, latitude: ArrayLike) -> "Region":
+        """The narrowest box of whole degrees that holds the positions."""
+        cells = np.unique(np.floor(wrap(longitude)))
+        gaps = np.diff(cells, append=cells[0] + 360)
+        widest = len(gaps) - 1 - gaps[::-1].argmax()
+        west, east = cells[(widest + 1) % len(cells)], cells[widest] + 1
+        if gaps[widest] <= 10:
+            west, east = -180, 180
+        south = min(np.floor(np.min(np.asarray(latitude))), 89)
+        north = max(np.ceil(np.max(np.asarray(latitude))), south + 1)
+        return cls(float(west), float(east), float(south), float(north))

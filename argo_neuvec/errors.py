@@ -1,0 +1,16 @@
+"""The error that a user can put right."""
+
+
+class UserError(Exception):
+    """Its message names the cause and the cure; the command line shows it without a traceback."""
+
+    exit_code = 1
+
+
+def require_format(found: object, supported: int, what: object) -> None:
+    """Refuse a stored thing whose format version this release cannot read."""
+    if found != supported:
+        raise UserError(
+            f"{what} has format version {found}, and this release reads version {supported}. "
+            "Upgrade argo-neuvec to open it."
+        )

@@ -1,0 +1,1 @@
+"""Joins observations and models: fit, evaluate, predict, grids and derived products."""

@@ -1,0 +1,1 @@
+"""The two studies of the NeuVec paper, with their tables and figures."""

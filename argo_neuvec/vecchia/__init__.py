@@ -1,0 +1,1 @@
+"""Vecchia Gaussian processes in torch. Nothing here knows of the ocean."""
