@@ -1,5 +1,56 @@
+"""The command that starts a workspace."""
+
 import argparse
+import logging
+from pathlib import Path
+
+log = logging.getLogger(__name__)
+
+PRESETS = {"paper": {"start": "2010-02-01", "end": "2026-02-28", "months": [2]}}
+EDGES = ("west", "east", "south", "north")
 
 
 def register(commands: argparse._SubParsersAction) -> None:
-    pass
+    summary = "make a workspace: a folder with a config.toml to edit"
+    parser = commands.add_parser("init", help=summary, description=summary)
+    parser.add_argument("workspace", type=Path, metavar="W", help="the folder to make")
+    parser.add_argument("--preset", choices=PRESETS, help="paper: the Februaries of 2010 to 2026")
+    parser.add_argument(
+        "--region",
+        nargs=4,
+        metavar=tuple(edge.upper() for edge in EDGES),
+        help="in degrees east and north (default: the Gulf Stream, -75 -45 30 45)",
+    )
+    parser.add_argument("--start", metavar="DATE", help="the first day (default: five years before the end)")
+    parser.add_argument("--end", metavar="DATE", help="the last day (default: always today)")
+    parser.add_argument(
+        "--source",
+        type=str.lower,
+        choices=("erddap", "argovis", "gdac", "none"),
+        help="where to fetch (default: erddap); none is for imported files alone",
+    )
+    parser.add_argument("--server", metavar="URL_OR_FOLDER", help="default: the source's public server")
+    parser.add_argument(
+        "--variable",
+        type=str.lower,
+        choices=("temperature", "salinity"),
+        help="what to map (default: temperature)",
+    )
+    parser.set_defaults(run=init)
+
+
+def init(options: argparse.Namespace) -> None:
+    from argo_neuvec.config import Config
+    from argo_neuvec.workspace import Workspace
+
+    settings = dict(PRESETS.get(options.preset, {}))
+    settings |= zip(EDGES, options.region or (), strict=False)
+    for key in ("start", "end", "source", "server", "variable"):
+        if (value := getattr(options, key)) is not None:
+            settings[key] = value
+    if options.server and "://" not in options.server and options.source in (None, "gdac"):
+        folder = Path(options.server).expanduser()
+        if folder.is_dir() or options.source:
+            settings |= {"source": "gdac", "server": str(folder.resolve())}
+    Workspace.create(options.workspace, Config.with_defaults(settings))
+    log.info("Wrote %s. Next: argo-neuvec run %s", options.workspace / "config.toml", options.workspace)
