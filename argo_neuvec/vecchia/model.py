@@ -1,0 +1,69 @@
+"""The one question that every model answers: given a target and its neighbours, what are beta and sigma?
+
+y | y_c  ~  Normal(mu + beta' (y_c - mu_c), sigma²)
+"""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+
+from argo_neuvec.vecchia.scores import gaussian_nll
+
+
+class Neighbourhood(NamedTuple):
+    """B targets with m neighbours each. Where `mask` is False, `xc` and `yc` hold any finite numbers."""
+
+    x: Tensor  # [B, d]
+    xc: Tensor  # [B, m, d]
+    yc: Tensor  # [B, m]
+    mask: Tensor  # [B, m], bool
+    y: Tensor  # [B]; only the loss reads it
+
+    def points(self) -> Tensor:
+        """[B, m + 1, d], the target last."""
+        return torch.cat([self.xc, self.x[:, None]], dim=1)
+
+    def split(self, size: int) -> list["Neighbourhood"]:
+        """The same targets, at most `size` at a time."""
+        return [Neighbourhood(*part) for part in zip(*(field.split(size) for field in self), strict=True)]
+
+
+class Conditional(NamedTuple):
+    beta: Tensor  # [..., m], zero where there is no neighbour
+    sigma: Tensor  # [...]
+
+
+class VecchiaModel(nn.Module):
+    """Subclasses give `conditional`. `mean` maps [..., d] to [..., 1]; without it the mean is zero."""
+
+    def __init__(self, mean: nn.Module | None = None) -> None:
+        super().__init__()
+        self.mean = mean
+
+    def conditional(self, batch: Neighbourhood) -> Conditional:
+        raise NotImplementedError
+
+    def forward(self, batch: Neighbourhood) -> tuple[Tensor, Tensor]:
+        """The mean and standard deviation of each target, given its neighbours."""
+        beta, sigma = self.conditional(batch)
+        mu = self.prior_mean(batch)
+        return mu[:, -1] + (beta * (batch.yc - mu[:, :-1])).sum(-1), sigma
+
+    def prior_mean(self, batch: Neighbourhood) -> Tensor:
+        """[B, m + 1], the target last."""
+        if self.mean is None:
+            return batch.yc.new_zeros(len(batch.yc), batch.yc.shape[1] + 1)
+        return self.mean(batch.points()).squeeze(-1)
+
+    def loss(self, batch: Neighbourhood) -> Tensor:
+        return gaussian_nll(batch.y, *self(batch)).mean()
+
+    @torch.no_grad()
+    def predict(self, batch: Neighbourhood, block: int = 256) -> tuple[Tensor, Tensor]:
+        """`forward` without dropout or gradients, `block` targets at a time."""
+        training = self.training
+        self.eval()
+        means, sigmas = zip(*map(self, batch.split(block)), strict=True)
+        self.train(training)
+        return torch.cat(means), torch.cat(sigmas)

@@ -1,0 +1,246 @@
+"""The one trainer: AdamW on `model.loss(batch)`, with a learning rate that falls on a cosine."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from argo_neuvec.errors import UserError, require_format
+from argo_neuvec.files import atomic
+from argo_neuvec.progress import progress
+
+FORMAT = 1
+SECONDS_BETWEEN_CHECKPOINTS = 30
+
+
+class Diverged(UserError):
+    """The loss stopped being a number."""
+
+
+@dataclass
+class History:
+    """How far training has come. Times add up over resumed runs, and leave out the checks."""
+
+    steps: int = 0
+    seconds: float = 0.0
+    cpu_seconds: float = 0.0
+    best: float = math.inf  # the least that `validate` returned
+    best_step: int = 0
+    # At each check: step, seconds, cpu_seconds, the mean loss since the last, `validation`, and what `observe` gave.
+    curve: list[dict[str, float]] = field(default_factory=list)
+
+
+def cosine(fraction: float, first: float, last: float, warmup: float = 0.0) -> float:
+    """The learning rate when `fraction` of the training is done."""
+    ramp = min(1.0, 0.02 + fraction / warmup) if warmup else 1.0
+    return ramp * (last + (first - last) * (1 + math.cos(math.pi * min(fraction, 1.0))) / 2)
+
+
+def train(
+    model: Any,
+    next_batch: Callable[[], Any],
+    steps: int,
+    *,
+    seconds: float = math.inf,
+    learning_rate: float = 1e-3,
+    final_learning_rate: float = 1e-5,
+    warmup: float = 0.0,
+    weight_decay: float = 1e-4,
+    groups: list[dict[str, Any]] | None = None,
+    clip: float | None = None,
+    average: float = 0.0,
+    accumulate: int = 1,
+    check_every: int = 100,
+    validate: Callable[[], float] | None = None,
+    patience: float = math.inf,
+    observe: Callable[[], dict[str, float]] | None = None,
+    checkpoint: Path | None = None,
+    on_save: Callable[[History], None] | None = None,
+    label: str | None = "training",
+) -> History:
+    """Train a module that has `loss(batch)`, and leave it in eval mode.
+
+    Training ends after `steps` or `seconds`; the learning rate follows whichever is nearer its end, after rising
+    over the first share `warmup`. `groups` are torch's parameter groups, whose own "lr" follows the same shape.
+    `clip` bounds the gradient's norm. A step averages `accumulate` batches. With `average` (such as 0.99), checks
+    and the result use a moving average of the weights.
+
+    The device is waited for only at a check: every `check_every` steps, and at the end. `validate` (lower is
+    better) picks the weights to keep, and stops training after `patience` checks without a gain; `observe` only
+    adds to the curve. Both run in eval mode without gradients. A run resumes from its `checkpoint`, exactly so
+    if its batches come from torch's own generator. `label` names the progress bar; None hides it.
+    """
+    run = _Run(model, groups, learning_rate, weight_decay, average)
+    if checkpoint is not None and checkpoint.exists():
+        run.load(checkpoint)
+    history = run.history
+
+    def done(elapsed: float = 0.0) -> float:
+        stale = history.steps - history.best_step >= patience * check_every
+        return (
+            1.0
+            if stale and not elapsed
+            else max(history.steps / max(steps, 1), (history.seconds + elapsed) / seconds)
+        )
+
+    def numbered_steps() -> Iterator[int]:
+        saved = time.monotonic()
+        while history.steps < steps and done() < 1:
+            model.train()
+            first, wall, cpu = history.steps, time.monotonic(), time.process_time()
+            total = torch.zeros((), device=run.device)
+            while (
+                history.steps < first + check_every and (fraction := done(time.monotonic() - wall + 1e-9)) < 1
+            ):
+                rate = cosine(fraction, 1.0, final_learning_rate / learning_rate, warmup)
+                total += run.step(next_batch, accumulate, rate, clip)
+                yield history.steps
+            loss = float(total) / max(history.steps - first, 1)
+            history.seconds += time.monotonic() - wall + 1e-9
+            history.cpu_seconds += time.process_time() - cpu
+            if not math.isfinite(loss):
+                if run.best_weights:
+                    return
+                raise Diverged(f"Training diverged before step {history.steps}. Try another --seed.")
+            run.check(loss, validate, observe)
+            if checkpoint is not None and (
+                done() >= 1 or time.monotonic() - saved > SECONDS_BETWEEN_CHECKPOINTS
+            ):
+                run.save(checkpoint)
+                saved = time.monotonic()
+                if on_save is not None:
+                    on_save(history)
+
+    total_steps = steps - history.steps if steps < 10**9 else None
+    for _ in numbered_steps() if label is None else progress(numbered_steps(), label, total_steps):
+        pass
+    run.finish()
+    return history
+
+
+class _Run:
+    """All that a checkpoint must hold."""
+
+    def __init__(
+        self,
+        model: Any,
+        groups: list[dict[str, Any]] | None,
+        learning_rate: float,
+        weight_decay: float,
+        average: float,
+    ) -> None:
+        self.model = model
+        self.weights: list[Tensor] = [weight for weight in model.parameters() if weight.requires_grad]
+        self.device = self.weights[0].device
+        self.optimizer = torch.optim.AdamW(
+            groups or self.weights, learning_rate, weight_decay=weight_decay, fused=self.device.type != "meta"
+        )
+        self.rates = [group["lr"] for group in self.optimizer.param_groups]
+        self.decay = average
+        self.averages = _copy(self.weights) if average else []
+        self.best_weights: list[Tensor] = []
+        self.history = History()
+
+    def step(self, next_batch: Callable[[], Any], accumulate: int, rate: float, clip: float | None) -> Tensor:
+        for group, full_rate in zip(self.optimizer.param_groups, self.rates, strict=True):
+            group["lr"] = rate * full_rate
+        self.optimizer.zero_grad()
+        losses = []
+        for _ in range(accumulate):
+            loss = self.model.loss(next_batch()) / accumulate
+            loss.backward()
+            losses.append(loss.detach())
+        if clip is not None:
+            nn.utils.clip_grad_norm_(self.weights, clip, foreach=self.device.type != "mps")
+        self.optimizer.step()
+        self.history.steps += 1
+        if self.averages:
+            # A young average forgets quickly, so that the random start does not linger in it.
+            with torch.no_grad():
+                torch._foreach_lerp_(
+                    self.averages, self.weights, max(1 - self.decay, 9 / (8 + self.history.steps))
+                )
+        return torch.stack(losses).sum()
+
+    def check(
+        self,
+        loss: float,
+        validate: Callable[[], float] | None,
+        observe: Callable[[], dict[str, float]] | None,
+    ) -> None:
+        history = self.history
+        point = {
+            "step": history.steps,
+            "seconds": history.seconds,
+            "cpu_seconds": history.cpu_seconds,
+            "loss": loss,
+        }
+        self.model.eval()
+        with torch.no_grad(), self._averaged():
+            if validate is not None:
+                point["validation"] = float(validate())
+                if point["validation"] < history.best:
+                    history.best, history.best_step = point["validation"], history.steps
+                    self.best_weights = _copy(self.weights)
+            history.curve.append(point | (observe() if observe is not None else {}))
+
+    def finish(self) -> None:
+        self._set(self.best_weights or self.averages)
+        self.optimizer.zero_grad()
+        self.model.eval()
+
+    @contextmanager
+    def _averaged(self) -> Iterator[None]:
+        current = _copy(self.weights) if self.averages else []
+        self._set(self.averages)
+        yield
+        self._set(current)
+
+    @torch.no_grad()
+    def _set(self, values: list[Tensor]) -> None:
+        if values:
+            torch._foreach_copy_(self.weights, values)
+
+    def save(self, path: Path) -> None:
+        state = {
+            "format": FORMAT,
+            "model": self.model.state_dict(),
+            "optimizer": self.optimizer.state_dict(),
+            "averages": self.averages,
+            "best_weights": self.best_weights,
+            "history": asdict(self.history),
+            "random": {self.device.type: _generator_module(self.device).get_rng_state()},
+        }
+        with atomic(path) as partial, partial.open("wb") as file:
+            torch.save(state, file)
+
+    def load(self, path: Path) -> None:
+        try:
+            state = torch.load(path, map_location=self.device, weights_only=True)
+            require_format(state["format"], FORMAT, path)
+            self.model.load_state_dict(state["model"])
+            self.optimizer.load_state_dict(state["optimizer"])
+        except UserError:
+            raise
+        except Exception as error:  # torch raises a dozen kinds for a damaged file
+            raise UserError(
+                f"{path} is not a checkpoint of this model. Delete it to train afresh."
+            ) from error
+        self.averages, self.best_weights = state["averages"], state["best_weights"]
+        self.history = History(**state["history"])
+        if self.device.type in state["random"]:
+            _generator_module(self.device).set_rng_state(state["random"][self.device.type].cpu())
+
+
+def _copy(weights: list[Tensor]) -> list[Tensor]:
+    return [weight.detach().clone() for weight in weights]
+
+
+def _generator_module(device: torch.device) -> Any:
+    return torch if device.type == "cpu" else torch.get_device_module(device)
