@@ -105,6 +105,11 @@ def north_south(latitude: float) -> str:
     return f"{abs(degrees):g}°" + ("" if degrees == 0 else "N" if degrees > 0 else "S")
 
 
+def describe(region: Region) -> str:
+    meridians = "all longitudes" if region.width == 360 else " to ".join(map(east_west, region.longitudes))
+    return f"{meridians}, {north_south(region.south)} to {north_south(region.north)}"
+
+
 def region_of(longitude: ArrayLike, latitude: ArrayLike) -> Region:
     """The box that a grid's coordinates span, a little wider if it is a single row or column."""
     east, north = np.unwrap(np.atleast_1d(longitude), period=360), np.atleast_1d(latitude)
