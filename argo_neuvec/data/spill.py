@@ -1,0 +1,44 @@
+"""Rows sorted into heaps on disk, so that an archive of any size passes through a chunk of memory."""
+
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+CHUNK_ROWS = 250_000
+
+
+class Spill:
+    def __init__(self, folder: Path, schema: pa.Schema) -> None:
+        folder.mkdir(parents=True)
+        self.folder, self.schema = folder, schema
+        self.rows: Counter[int] = Counter()
+
+    def add(self, frame: pd.DataFrame, heaps: np.ndarray) -> None:
+        """Put each row on the heap with its number."""
+        table = pa.Table.from_pandas(frame, self.schema, preserve_index=False).replace_schema_metadata()
+        table = table.take(np.argsort(heaps, kind="stable"))
+        numbers, counts = np.unique(heaps, return_counts=True)
+        options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
+        for heap, count, end in zip(numbers.tolist(), counts.tolist(), counts.cumsum(), strict=True):
+            with (
+                (self.folder / str(heap)).open("ab") as file,
+                pa.ipc.new_stream(file, table.schema, options=options) as stream,
+            ):
+                stream.write_table(table.slice(end - count, count))
+            self.rows[heap] += count
+
+    def take(self, heap: int) -> Iterator[pd.DataFrame]:
+        """Empty a heap, a chunk at a time, in the order that its rows came."""
+        path = self.folder / str(heap)
+        with pa.OSFile(str(path)) as file:
+            while file.tell() < file.size():
+                tables, rows = [], 0
+                while rows < CHUNK_ROWS and file.tell() < file.size():
+                    tables.append(pa.ipc.open_stream(file).read_all())
+                    rows += len(tables[-1])
+                yield pa.concat_tables(tables).to_pandas()
+        path.unlink()

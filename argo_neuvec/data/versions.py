@@ -1,0 +1,98 @@
+"""Of all that has been said about a profile, what counts.
+
+Levels have the store's columns and three more. `version` is higher for what was said later.
+`has_temp` and `has_psal` tell a value that was rejected from one that its file had no column for.
+"""
+
+import numpy as np
+import pandas as pd
+
+MODES = ["R", "A", "D"]  # from the least trusted to the most
+MEASURED = {"temp": "temperature", "psal": "salinity"}
+SAME_CAST_SECONDS = 6 * 3600
+
+
+def trust(data_mode: pd.Series) -> np.ndarray:
+    codes, modes = pd.factorize(data_mode)
+    return np.array([MODES.index(mode) for mode in modes], int)[codes]
+
+
+def has_value(levels: pd.DataFrame) -> np.ndarray:
+    return ~(np.isnan(levels["temp"].to_numpy()) & np.isnan(levels["psal"].to_numpy()))
+
+
+def with_values(levels: pd.DataFrame) -> pd.DataFrame:
+    return levels[has_value(levels)].reset_index(drop=True)
+
+
+def profile_numbers(levels: pd.DataFrame) -> np.ndarray:
+    """Each row's profile, counted from zero in sorted order."""
+    platform = pd.factorize(levels["platform_number"], sort=True)[0]
+    cycle = levels["cycle_number"].to_numpy("int64")
+    return pd.factorize((platform << 33) + (cycle << 1) + (levels["direction"] == "D").to_numpy(), sort=True)[
+        0
+    ]
+
+
+def run_starts(*sorted_keys: np.ndarray) -> np.ndarray:
+    """Where each run of equal keys begins."""
+    changes = np.logical_or.reduce([key[1:] != key[:-1] for key in sorted_keys])
+    return np.flatnonzero(np.r_[len(sorted_keys[0]) > 0, changes])
+
+
+def one_version(levels: pd.DataFrame) -> pd.DataFrame:
+    """One row for each pressure of each profile, sorted, and a row of nulls for a profile with no good value.
+
+    The most trusted data mode wins whole. Within it, a later version replaces an earlier one over the
+    pressures that it spans, so a shallow extract does not erase the deep levels.
+    """
+    if levels.empty:
+        return levels
+    profile, version, pres = profile_numbers(levels), levels["version"].to_numpy(), levels["pres"].to_numpy()
+    seconds = levels["time"].to_numpy("datetime64[s]").astype("int64")
+
+    def highest(rank: np.ndarray, among: np.ndarray) -> np.ndarray:
+        """The one row of each profile that ranks highest, given for every row. The first wins a tie."""
+        rank = np.where(among, rank, -1)
+        best, row = np.full(profile.max() + 1, -1), np.full(profile.max() + 1, len(rank))
+        np.maximum.at(best, profile, rank)
+        tied = np.flatnonzero(rank == best[profile])
+        np.minimum.at(row, profile[tied], tied)
+        return row[profile]
+
+    mode, recency = trust(levels["data_mode"]), (version.astype("int64") << 33) + seconds
+    counts = mode == mode[highest(mode, np.array(True))]
+    latest = highest(recency, counts)
+    counts &= np.abs(seconds - seconds[latest]) <= SAME_CAST_SECONDS
+    values = {name: np.where(counts, levels[name], np.float32("nan")) for name in MEASURED}
+    earlier = counts & (version < version[latest])
+    if earlier.any():
+        said = pd.DataFrame({"profile": profile, "version": version, "pres": pres})
+        for name in MEASURED:
+            values[name][_overruled(said[earlier], said[counts & levels[f"has_{name}"].to_numpy()])] = np.nan
+
+    valued = ~np.isnan(values["temp"]) | ~np.isnan(values["psal"])
+    leader = highest(recency + (valued.astype("int64") << 62), counts)  # gives the time and the position
+    rows = np.flatnonzero(valued | (leader == np.arange(len(leader))))
+    rows = rows[np.lexsort((-version[rows], pres[rows], profile[rows]))]
+    starts = run_starts(profile[rows], pres[rows])
+    merged = {name: _first_good(values[name][rows], starts) for name in MEASURED}
+    kept = rows[starts]
+    return (
+        levels.take(leader[kept])
+        .reset_index(drop=True)
+        .assign(pres=pres[kept], version=version[kept], **merged)
+    )
+
+
+def _first_good(values: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    position = np.where(np.isnan(values), len(values), np.arange(len(values)))
+    return np.append(values, np.float32("nan"))[np.minimum.reduceat(position, starts)]
+
+
+def _overruled(earlier: pd.DataFrame, speaking: pd.DataFrame) -> np.ndarray:
+    """The earlier rows whose pressure lies within the span of a later version."""
+    spans = speaking.groupby(["profile", "version"])["pres"].agg(["min", "max"]).reset_index()
+    pairs = earlier.reset_index(names="row").merge(spans, on="profile", suffixes=("", "_later"))
+    beyond = (pairs["pres"] < pairs["min"]) | (pairs["pres"] > pairs["max"])
+    return pairs["row"][(pairs["version_later"] > pairs["version"]) & ~beyond].to_numpy()
