@@ -1,5 +1,97 @@
+"""reproduce: the paper's two studies."""
+
 import argparse
+import math
+from pathlib import Path
+
+SCENARIOS = ("MT15", "RangeNS", "Periodic", "DTMT15")
+TRAINED = ("mt15", "sm", "dtsm", "neuvec-paper", "neuvec")
+MODELS = (*TRAINED, "true")
+EXTRA_MODELS = ("sm-fair", "neuvec-any-m")
+PAPER_SIZES = (10, 30, 50, 70, 90)
 
 
 def register(commands: argparse._SubParsersAction) -> None:
-    pass
+    parser = commands.add_parser(
+        "reproduce", help="rerun the paper's studies, and write their tables and figures"
+    )
+    studies = parser.add_subparsers(title="studies", metavar="STUDY", required=True)
+
+    simulation = studies.add_parser("simulation", help="four Gaussian processes in the unit cube")
+    _add_shared_flags(simulation)
+    simulation.add_argument(
+        "--scenario", nargs="+", action="extend", choices=SCENARIOS, help="default: all four"
+    )
+    simulation.add_argument(
+        "--model", nargs="+", action="extend", choices=MODELS + EXTRA_MODELS, help="default: the first six"
+    )
+    simulation.add_argument(
+        "--m",
+        nargs="+",
+        action="extend",
+        type=_size,
+        help="numbers of neighbours (default: 30; at the paper budget, 10 30 50 70 90)",
+    )
+    simulation.add_argument(
+        "--hours", type=_hours, help="train each cell for this long, in place of the budget's number of steps"
+    )
+    simulation.add_argument(
+        "--design",
+        choices=("uniform", "latin"),
+        default="uniform",
+        help="uniform points, as in the authors' code (default), or a Latin hypercube, as in their text",
+    )
+    simulation.set_defaults(run=_simulation)
+
+
+def _add_shared_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--out",
+        type=Path,
+        required=True,
+        metavar="DIR",
+        help="for the results; a run resumes from what is there",
+    )
+    parser.add_argument(
+        "--budget",
+        choices=("paper", "laptop", "smoke"),
+        default="laptop",
+        help="paper needs a GPU; laptop is the default; smoke only shows that all runs",
+    )
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--device", choices=("auto", "cpu", "cuda", "mps"), default="auto")
+    parser.add_argument(
+        "--scheduler", metavar="ADDRESS", help="run the cells on this dask scheduler's workers"
+    )
+
+
+def _size(text: str) -> int:
+    if not text.isdecimal() or not 1 <= int(text) <= 500:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1 to 500")
+    return int(text)
+
+
+def _hours(text: str) -> float:
+    try:
+        if 0 < float(text) < math.inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a positive number of hours")
+
+
+def _simulation(options: argparse.Namespace) -> None:
+    from argo_neuvec.reproduce.simulation import reproduce_simulation
+
+    reproduce_simulation(
+        options.out,
+        options.budget,
+        options.scenario or SCENARIOS,
+        options.model or MODELS,
+        options.m or (PAPER_SIZES if options.budget == "paper" else (30,)),
+        hours=options.hours,
+        design=options.design,
+        seed=options.seed,
+        device=options.device,
+        scheduler=options.scheduler,
+    )

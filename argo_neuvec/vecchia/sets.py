@@ -10,7 +10,7 @@ from itertools import pairwise
 import torch
 from torch import Tensor, nn
 
-from argo_neuvec.vecchia.devices import mixed_precision
+from argo_neuvec.vecchia.devices import has_bfloat16, mixed_precision
 
 
 def mlp(widths: Sequence[int], norm: bool = False, dropout: float = 0.0) -> nn.Sequential:
@@ -34,8 +34,9 @@ def apply_mixed(network: nn.Sequential, inputs: Tensor, mixed: bool) -> Tensor:
     """`network(inputs)`, in mixed precision after the first layer: bfloat16 would round positions to 1 in 256."""
     first, *others = network
     hidden = first(inputs)
-    with mixed_precision(inputs.device, mixed) as active:
-        hidden = hidden.bfloat16() if active else hidden
+    if mixed and has_bfloat16(inputs.device):
+        hidden = hidden.bfloat16()
+    with mixed_precision(inputs.device, mixed):
         for layer in others:
             hidden = layer(hidden)
     return hidden

@@ -215,7 +215,7 @@ class _Run:
             "averages": self.averages,
             "best_weights": self.best_weights,
             "history": asdict(self.history),
-            "random": {self.device.type: _generator_module(self.device).get_rng_state()},
+            "random": {kind: module.get_rng_state() for kind, module in _generators(self.device).items()},
         }
         with atomic(path) as partial, partial.open("wb") as file:
             torch.save(state, file)
@@ -234,13 +234,15 @@ class _Run:
             ) from error
         self.averages, self.best_weights = state["averages"], state["best_weights"]
         self.history = History(**state["history"])
-        if self.device.type in state["random"]:
-            _generator_module(self.device).set_rng_state(state["random"][self.device.type].cpu())
+        for kind, module in _generators(self.device).items():
+            if kind in state["random"]:
+                module.set_rng_state(state["random"][kind].cpu())
 
 
 def _copy(weights: list[Tensor]) -> list[Tensor]:
     return [weight.detach().clone() for weight in weights]
 
 
-def _generator_module(device: torch.device) -> Any:
-    return torch if device.type == "cpu" else torch.get_device_module(device)
+def _generators(device: torch.device) -> dict[str, Any]:
+    """The modules that hold the random state of the device and of the CPU."""
+    return {device.type: torch.get_device_module(device)} | {"cpu": torch}

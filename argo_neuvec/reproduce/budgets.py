@@ -1,0 +1,57 @@
+"""How much training each model gets. No setting depends on the scenario or on m."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+UNLIMITED = 10**9
+
+
+@dataclass(frozen=True)
+class Recipe:
+    steps: int
+    batch: int
+    learning_rate: float = 1e-3
+    final_learning_rate: float = 1e-5
+    hours: float | None = None  # training also ends after this long
+    warmup: float = 0.0
+    clip: float | None = None
+    average: float = 0.0
+
+    @property
+    def seconds(self) -> float:
+        return math.inf if self.hours is None else 3600 * self.hours
+
+    @property
+    def schedule(self) -> dict[str, Any]:
+        """The arguments that the trainer takes by name."""
+        names = ("seconds", "learning_rate", "final_learning_rate", "warmup", "clip", "average")
+        return {name: getattr(self, name) for name in names}
+
+
+def _short(steps: int, batch: int, learning_rate: float) -> Recipe:
+    """Few steps of small batches need a higher rate than the paper's, and guards against its noise."""
+    return Recipe(steps, batch, learning_rate, learning_rate / 100, warmup=0.02, clip=1.0)
+
+
+_LAPTOP = {
+    "mt15": _short(500, 256, 3e-2),
+    "sm": _short(500, 128, 3e-2),
+    "sm-fair": _short(500, 128, 3e-2),
+    "dtsm": _short(1000, 16, 1e-3),
+    "neuvec-paper": replace(_short(2000, 128, 1e-3), average=0.998),
+    "neuvec": _short(2000, 64, 1e-2),
+    "neuvec-any-m": _short(2000, 32, 1e-2),
+}
+
+SIMULATION = {
+    "paper": dict.fromkeys(_LAPTOP, Recipe(60_000, 2048, hours=8)),
+    "laptop": _LAPTOP,
+    "smoke": {model: replace(recipe, steps=4, batch=8) for model, recipe in _LAPTOP.items()},
+}
+TEST_SAMPLES = {"paper": 20_480, "laptop": 20_480, "smoke": 32}
+
+
+def for_hours(recipe: Recipe, hours: float) -> Recipe:
+    """The same recipe, ended by the clock alone."""
+    return replace(recipe, steps=UNLIMITED, hours=hours)
