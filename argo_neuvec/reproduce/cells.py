@@ -17,6 +17,7 @@ from argo_neuvec.vecchia.compiling import compile_loss
 from argo_neuvec.vecchia.devices import choose_device, rows_at_once
 from argo_neuvec.vecchia.kernels import DTSM, MT15, SM
 from argo_neuvec.vecchia.model import Neighbourhood, VecchiaModel
+from argo_neuvec.vecchia.neuvec import NeuVec
 from argo_neuvec.vecchia.paper import PaperNeuVec
 from argo_neuvec.vecchia.scores import score
 from argo_neuvec.vecchia.training import History, train
@@ -27,6 +28,8 @@ MODELS: dict[str, Callable[[], VecchiaModel]] = {
     "sm-fair": lambda: SM(D, fair=True),
     "dtsm": lambda: DTSM(D, mixed=True),
     "neuvec-paper": lambda: PaperNeuVec(D, mixed=True),
+    "neuvec": lambda: NeuVec(D),
+    "neuvec-any-m": lambda: NeuVec(D),
 }
 ANY_M = "neuvec-any-m"
 ANY_M_RANGE = (10, 90)
