@@ -1,0 +1,239 @@
+"""The paper's Argo protocol: its models, fitted to single values, with years as independent replicates."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import torch
+from numpy.typing import ArrayLike
+from torch import Tensor, nn
+
+from argo_neuvec.data.prepare import INPUTS, Scaling
+from argo_neuvec.data.schema import PROFILE
+from argo_neuvec.errors import UserError, require_format
+from argo_neuvec.mapping.paper_pool import Pool, Sites, paper_values, years
+from argo_neuvec.vecchia.devices import choose_device
+from argo_neuvec.vecchia.kernels import DTSM, MT15, SM
+from argo_neuvec.vecchia.model import Neighbourhood, VecchiaModel
+from argo_neuvec.vecchia.neuvec import NeuVec
+from argo_neuvec.vecchia.paper import ARGO_WIDTHS, PaperNeuVec
+from argo_neuvec.vecchia.sets import mlp
+from argo_neuvec.vecchia.training import History, train
+
+if TYPE_CHECKING:
+    import dask.dataframe as dd
+
+FORMAT = 1
+M = 30
+D = len(INPUTS)
+TARGETS_AT_ONCE = 16_384
+
+
+@dataclass(frozen=True)
+class Recipe:
+    steps: int
+    batch_size: int
+    learning_rate: float
+    final_learning_rate: float = 1e-4
+    dropout: float = 0.0
+
+    def within(self, values: int) -> "Recipe":
+        """Cut short for a small sample, which many passes would only overfit."""
+        return replace(self, steps=min(self.steps, 30 + 20 * values // 256))
+
+
+PUBLISHED = Recipe(60_000, 2048, 1e-3, dropout=0.3)
+# What a laptop core does in seconds (mt15) or about a minute.
+QUICK = {
+    "mt15": Recipe(800, 96, 2e-2),
+    "sm": Recipe(1200, 64, 2e-2),
+    "dtsm": Recipe(400, 32, 2e-3),
+    "neuvec-paper": Recipe(1500, 128, 1e-2),
+    "neuvec": Recipe(800, 64, 5e-3),
+}
+PILOT = Recipe(150, 64, 5e-2, final_learning_rate=5e-3)
+
+
+def _network(name: str, dropout: float) -> VecchiaModel:
+    # The mean stays level beyond the data, where a network would run off to any value.
+    mean = nn.Sequential(nn.Hardtanh(0, 1), mlp([D, 8, 8, 8, 1], dropout=dropout))
+    builders: dict[str, Callable[[], VecchiaModel]] = {
+        "mt15": lambda: MT15(D, mean, variance=0.3),
+        "sm": lambda: SM(D, mean, variance=0.3),
+        "dtsm": lambda: DTSM(D, mean, variance=0.3),
+        "neuvec-paper": lambda: PaperNeuVec(D, ARGO_WIDTHS, dropout, mean),
+        "neuvec": lambda: NeuVec(D, mean, variance=0.3),
+    }
+    if name not in builders:
+        raise UserError(f"There is no model called {name!r}. Choose one of {', '.join(builders)}.")
+    return builders[name]()
+
+
+class PaperModel(nn.Module):
+    """One of the paper's models, with all that takes it to and from real units."""
+
+    ranges: Tensor  # MT15's, which rescale the search for neighbours
+    prior_sigma: Tensor  # the mean network's error, for a target with no neighbours
+
+    def __init__(
+        self, name: str, scaling: Scaling, level: float, spread: float, dropout: float, seed: int
+    ) -> None:
+        super().__init__()
+        self.name, self.scaling, self.level, self.spread = name, scaling, level, spread
+        self.dropout, self.seed = dropout, seed
+        self.network = _network(name, dropout)
+        self.history = History()
+        self.register_buffer("ranges", torch.ones(D))
+        self.register_buffer("prior_sigma", torch.ones(()))
+        self.eval()
+
+    @classmethod
+    def fit(
+        cls,
+        name: str,
+        observations: "dd.DataFrame",
+        column: str,
+        seed: int = 0,
+        device: torch.device | str = "auto",
+    ) -> "PaperModel":
+        return cls.fit_values(name, paper_values(observations, column, seed), seed, device)
+
+    @classmethod
+    def fit_values(
+        cls,
+        name: str,
+        values: pd.DataFrame,
+        seed: int = 0,
+        device: torch.device | str = "auto",
+        recipe: Recipe | None = None,
+        ranges: Tensor | None = None,
+        **options: Any,
+    ) -> "PaperModel":
+        """Fit to rows of `paper_values`. Without `ranges`, MT15 is fitted first. `options` go to `train`."""
+        if values.empty:
+            raise UserError("There are no values to train on. Fetch or import some first.")
+        device = choose_device(device) if isinstance(device, str) else device
+        recipe = recipe or QUICK.get(name, PILOT).within(len(values))
+        level, spread = float(values.value.mean()), float(values.value.std(ddof=0)) or 1.0
+        with torch.random.fork_rng(devices=[]):
+            torch.manual_seed(seed)
+            model = cls(name, Scaling.fit(values), level, spread, recipe.dropout, seed).to(device)
+            if ranges is None:
+                # Ranges and neighbours depend on each other, so the pilot goes round twice.
+                pilot = cls("mt15", model.scaling, level, spread, 0.0, seed).to(device)
+                for _ in range(2):
+                    pilot._learn(values, PILOT.within(len(values)), label="finding ranges")
+                ranges = pilot.ranges
+            model.ranges.copy_(ranges)
+            model._learn(values, recipe, **{"label": f"training {name}", **options})
+        return model
+
+    def settings(self) -> dict[str, Any]:
+        """With the state dict, these restore the model."""
+        plain = {name: getattr(self, name) for name in ("name", "level", "spread", "dropout", "seed")}
+        return {"format": FORMAT, "scaling": self.scaling.to_json(), **plain}
+
+    @classmethod
+    def from_settings(cls, settings: dict[str, Any]) -> "PaperModel":
+        require_format(settings.get("format"), FORMAT, "The model")
+        numbers = (settings[name] for name in ("level", "spread", "dropout", "seed"))
+        return cls(settings["name"], Scaling.from_json(settings["scaling"]), *numbers)
+
+    def condition(self, observations: "dd.DataFrame", column: str) -> "Predictor":
+        """Thinned as in training: at full resolution, all 30 neighbours would be levels of one cast."""
+        return Predictor(self, paper_values(observations, column, self.seed))
+
+    def sites(self, points: pd.DataFrame, floats: np.ndarray | None = None) -> Sites:
+        device = self.ranges.device
+        return Sites(
+            torch.tensor(self.scaling.apply(points), dtype=torch.float32, device=device),
+            torch.tensor(years(points.time), device=device),
+            None if floats is None else torch.tensor(floats, device=device),
+        )
+
+    def pool(self, values: pd.DataFrame) -> Pool:
+        """Floats are coded in their order of appearance."""
+        sites = self.sites(values, pd.factorize(values.platform_number)[0])
+        return Pool(
+            sites, sites.x.new_tensor((values.value.to_numpy() - self.level) / self.spread), self.ranges, M
+        )
+
+    def prior_mean(self, x: Tensor) -> Tensor:
+        assert self.network.mean is not None
+        return self.network.mean(x)[:, 0]
+
+    def _learn(self, values: pd.DataFrame, recipe: Recipe, **options: Any) -> None:
+        pool = self.pool(values)
+        device = pool.y.device
+        # Only as many targets as training can visit need their neighbours found.
+        rows = torch.randperm(len(values), device=device)[: recipe.steps * recipe.batch_size]
+        targets, y = pool.sites.take(rows), pool.y[rows]
+        index, mask = pool.nearest(targets)
+
+        def next_batch() -> Neighbourhood:
+            drawn = torch.randint(len(rows), (recipe.batch_size,), device=device)
+            return pool.neighbourhood(targets.x[drawn], index[drawn], mask[drawn], y[drawn])
+
+        rates = {"learning_rate": recipe.learning_rate, "final_learning_rate": recipe.final_learning_rate}
+        self.history = train(self.network, next_batch, recipe.steps, **{**rates, "clip": 5.0, **options})
+        with torch.no_grad():
+            self.prior_sigma.copy_((y - self.prior_mean(targets.x)).square().mean().sqrt())
+            if isinstance(self.network, MT15):
+                self.ranges.copy_(self.network.ranges)
+
+
+class Predictor:
+    """A model conditioned on rows of `paper_values`. Any thread may ask it."""
+
+    def __init__(self, model: PaperModel, values: pd.DataFrame) -> None:
+        if values.empty:
+            raise UserError("There are no values to predict from. Fetch or import some first.")
+        self.model, self.values, self.pool = model, values, model.pool(values)
+        self.floats = pd.Index(values.platform_number.unique())
+
+    @torch.no_grad()
+    def predict(
+        self,
+        time: ArrayLike,
+        longitude: ArrayLike,
+        latitude: ArrayLike,
+        pres: ArrayLike,
+        floats: ArrayLike | None = None,
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The mean, sigma and prior mean of n points. With floats[n], each leaves its own float out."""
+        model, points = self.model, _points(time, longitude, latitude, pres)
+        codes = None if floats is None else self.floats.get_indexer(pd.Index(np.asarray(floats)))
+        result = np.empty((3, len(points)))
+        for start in range(0, len(points), TARGETS_AT_ONCE):
+            block = slice(start, start + TARGETS_AT_ONCE)
+            _, batch = self._neighbourhood(points[block], None if codes is None else codes[block])
+            mean, sigma = model.network.predict(batch)
+            sigma = sigma.where(batch.mask[:, 0], model.prior_sigma)
+            result[:, block] = torch.stack([mean, sigma, model.prior_mean(batch.x)]).cpu().numpy()
+        mean, sigma, prior = model.spread * result
+        return mean + model.level, sigma, prior + model.level
+
+    @torch.no_grad()
+    def weights(self, time: ArrayLike, longitude: float, latitude: float, pres: float) -> pd.DataFrame:
+        """The profiles behind one prediction, each with the sum of beta over its values."""
+        index, batch = self._neighbourhood(_points(time, longitude, latitude, pres), None)
+        beta = self.model.network.conditional(batch).beta
+        used = self.values.iloc[index[batch.mask].cpu().numpy()]
+        weighted = used[PROFILE].assign(weight=beta[batch.mask].cpu().numpy())
+        return weighted.groupby(PROFILE, as_index=False, observed=True).sum()
+
+    def _neighbourhood(self, points: pd.DataFrame, floats: np.ndarray | None) -> tuple[Tensor, Neighbourhood]:
+        targets = self.model.sites(points, floats)
+        index, mask = self.pool.nearest(targets)
+        unknown = targets.x.new_full((len(points),), math.nan)
+        return index, self.pool.neighbourhood(targets.x, index, mask, unknown)
+
+
+def _points(time: ArrayLike, longitude: ArrayLike, latitude: ArrayLike, pres: ArrayLike) -> pd.DataFrame:
+    columns = np.broadcast_arrays(np.asarray(time, "datetime64[s]"), longitude, latitude, pres)
+    return pd.DataFrame(
+        dict(zip(("time", "longitude", "latitude", "pres"), map(np.ravel, columns), strict=True))
+    )
