@@ -1,5 +1,75 @@
+"""The commands that bring observations in from files and give them back."""
+
 import argparse
+import logging
+from pathlib import Path
+
+log = logging.getLogger(__name__)
+
+READING_FLAGS = ("date_order", "timezone", "decimal", "encoding")
 
 
 def register(commands: argparse._SubParsersAction) -> None:
-    pass
+    summary = "add Argo NetCDF, Argovis JSON, CSV or Parquet files, or folders of them, to a workspace"
+    parser = commands.add_parser("import", help=summary, description=summary)
+    parser.add_argument(
+        "workspace",
+        type=Path,
+        metavar="W",
+        help="a new one takes the files' region and dates, and 0 to 500 dbar",
+    )
+    parser.add_argument("files", type=Path, nargs="+", metavar="FILE")
+    parser.add_argument(
+        "--variable",
+        type=str.lower,
+        choices=("temperature", "salinity"),
+        help="what a new workspace maps (default: temperature)",
+    )
+    add_reading_flags(parser).add_argument(
+        "--temperature-unit",
+        type=str.lower,
+        choices=("celsius", "kelvin", "fahrenheit"),
+        help="(default: as the header says, or Celsius)",
+    )
+    parser.set_defaults(run=import_files)
+
+    summary = "write a workspace's good values as one table"
+    parser = commands.add_parser("export", help=summary, description=summary)
+    parser.add_argument("workspace", type=Path, metavar="W")
+    parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="a .csv or .parquet file")
+    parser.set_defaults(run=export_table)
+
+
+def add_reading_flags(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+    group = parser.add_argument_group("for tables that leave it open")
+    group.add_argument(
+        "--date-order", type=str.lower, choices=("dmy", "mdy", "ymd"), help="of dates such as 03/04/2020"
+    )
+    group.add_argument(
+        "--timezone", metavar="ZONE", help="of times that name none, such as Europe/Paris (default: UTC)"
+    )
+    group.add_argument(
+        "--decimal", type=str.lower, choices=("point", "comma"), help="of numbers such as 1,250"
+    )
+    group.add_argument("--encoding", metavar="NAME", help="such as cp1251 (default: Unicode, or else cp1252)")
+    return group
+
+
+def reading_options(options: argparse.Namespace) -> dict[str, str | None]:
+    return {name: getattr(options, name) for name in READING_FLAGS}
+
+
+def import_files(options: argparse.Namespace) -> None:
+    from argo_neuvec.data.readers import Options
+    from argo_neuvec.exchange import import_into
+
+    settled = Options(temperature_unit=options.temperature_unit, **reading_options(options))
+    import_into(options.workspace, options.files, options.variable, settled)
+
+
+def export_table(options: argparse.Namespace) -> None:
+    from argo_neuvec.exchange import export
+    from argo_neuvec.workspace import Workspace
+
+    count = export(Workspace(options.workspace), options.out)
+    log.info("Wrote %s values to %s.", f"{count:,}", options.out)

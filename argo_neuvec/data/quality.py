@@ -68,8 +68,7 @@ def judge(raw: pd.DataFrame, selection: Selection | None, column: str) -> tuple[
     )
     cycle = _cycle(raw, levels["time"])
     placed = (levels["longitude"].between(-180, 360) & levels["latitude"].between(-90, 90)).to_numpy()
-    # Nine decimals are a tenth of a millimetre, and leave 301.85 and -58.15 the same number.
-    levels["longitude"] = wrap(wrap(levels["longitude"].where(placed)).round(9))
+    levels["longitude"] = tidy_longitude(levels["longitude"].where(placed).to_numpy())
     levels["latitude"] = levels["latitude"].where(placed).round(9)
 
     foreign = {
@@ -126,6 +125,15 @@ def from_argopy(dataset: "xr.Dataset") -> pd.DataFrame:
     return table.rename(columns=names).reset_index(drop=True)
 
 
+def tidy_longitude(longitude: np.ndarray) -> np.ndarray:
+    """From -180 up to 180. Nine decimals are a tenth of a millimetre, and make 301.85 equal to -58.15."""
+    return wrap(wrap(longitude).round(9))
+
+
+def whole_seconds(time: np.ndarray) -> np.ndarray:
+    return (time.astype("datetime64[ms]") + np.timedelta64(500, "ms")).astype("datetime64[s]")
+
+
 def _count_by_first_fault(faults: dict[str, np.ndarray]) -> Counter[str]:
     counts: Counter[str] = Counter()
     counted = np.False_
@@ -179,8 +187,7 @@ def _time(column: pd.Series) -> np.ndarray:
     if pd.api.types.is_numeric_dtype(column):  # ERDDAP's seconds since 1970
         column = pd.to_datetime(column.where(column.abs() < 9e9), unit="s")
     time = pd.to_datetime(column, utc=True, errors="coerce", format="ISO8601", cache=False)
-    exact = time.dt.tz_localize(None).to_numpy("datetime64[ms]")
-    rounded = (exact + np.timedelta64(500, "ms")).astype("datetime64[s]")
+    rounded = whole_seconds(time.dt.tz_localize(None).to_numpy())
     latest = np.datetime64("now") + np.timedelta64(366, "D")
     return np.where((rounded >= EARLIEST) & (rounded <= latest), rounded, np.datetime64("NaT"))
 

@@ -1,0 +1,38 @@
+"""Text, in whichever encoding it was saved."""
+
+import codecs
+
+MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+WINDOWS_FALLBACK = "argo_neuvec.windows"
+
+
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    if error.encoding != "utf-8":
+        return "\N{REPLACEMENT CHARACTER}", error.end
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+# As an error handler it needs no look ahead, however late in a file the first such byte comes.
+codecs.register_error(WINDOWS_FALLBACK, _as_windows)
+
+
+def encoding_of(head: bytes) -> str:
+    """The encoding that a file's first bytes show, to be used with `errors=WINDOWS_FALLBACK`."""
+    for mark, encoding in MARKS:
+        if head.startswith(mark):
+            return encoding
+    even, odd = (head[start:2000:2].count(0) for start in (0, 1))
+    if abs(even - odd) > len(head[:2000]) / 4:  # UTF-16 with no mark: every other byte of plain text is zero
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return "utf-8-sig"
+
+
+def decode(content: bytes) -> str:
+    """UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, or else the Western Windows code page."""
+    return content.decode(encoding_of(content), WINDOWS_FALLBACK)
