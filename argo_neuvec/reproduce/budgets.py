@@ -35,13 +35,13 @@ def _short(steps: int, batch: int, learning_rate: float) -> Recipe:
 
 
 _LAPTOP = {
-    "mt15": _short(500, 256, 3e-2),
-    "sm": _short(500, 128, 3e-2),
-    "sm-fair": _short(500, 128, 3e-2),
+    "mt15": _short(400, 128, 5e-2),
+    "sm": _short(600, 64, 5e-2),
+    "sm-fair": _short(600, 64, 5e-2),
     "dtsm": _short(1000, 16, 1e-3),
-    "neuvec-paper": replace(_short(2000, 128, 1e-3), average=0.998),
-    "neuvec": _short(2000, 64, 1e-2),
-    "neuvec-any-m": _short(2000, 32, 1e-2),
+    "neuvec-paper": replace(_short(1000, 128, 1e-3), average=0.998),
+    "neuvec": _short(2000, 32, 2e-2),
+    "neuvec-any-m": _short(2000, 32, 2e-2),
 }
 
 SIMULATION = {
