@@ -1,0 +1,1 @@
+"""Keeping a workspace up to date with nobody watching."""

@@ -1,0 +1,80 @@
+"""Fetching for a workspace, as its configuration says."""
+
+import logging
+from collections import defaultdict
+from datetime import datetime
+from pathlib import Path
+
+from argo_neuvec.data.fetch import Fetcher, Outcome, selected_months
+from argo_neuvec.data.schema import VARIABLES
+from argo_neuvec.data.sources import open_source
+from argo_neuvec.errors import UserError
+from argo_neuvec.lock import locked
+from argo_neuvec.refresh.state import ledger_of, utc_now
+from argo_neuvec.workspace import Workspace
+
+log = logging.getLogger(__name__)
+
+
+class MonthsFailed(UserError):
+    exit_code = 3
+
+    def __init__(self, failed: dict[str, str]) -> None:
+        by_reason = defaultdict(list)
+        for month in sorted(failed):
+            by_reason[failed[month]].append(month)
+        lines = [f"{len(failed)} of the months could not be fetched. The next run tries them again."]
+        for reason, months in list(by_reason.items())[:10]:
+            more = f" and {len(months) - 6} more" if len(months) > 6 else ""
+            lines.append(f"  {', '.join(months[:6])}{more}: {reason}.")
+        super().__init__("\n".join(lines))
+
+
+def fetch(
+    workspace: Workspace,
+    rotate: bool = False,
+    everything: bool = False,
+    accept_shrink: bool = False,
+    now: datetime | None = None,
+) -> Outcome:
+    """Fetch the months that are new, recent or failed; with `rotate` some old ones too, or `everything`."""
+    with locked(workspace.path):
+        config = workspace.config
+        if config.source == "none":
+            return Outcome()
+        if workspace.store.synthetic:
+            raise UserError(
+                f"{workspace.path} holds synthetic values, which real ones must not join. "
+                'Set source = "none" in its config.toml, or fetch into a new workspace.'
+            )
+        server = config.server
+        if server and "://" not in server:
+            server = str(workspace.path.absolute() / Path(server).expanduser())
+        fetcher = Fetcher(
+            open_source(config.source, server, config.timeout_seconds),
+            config.selection,
+            workspace.store,
+            ledger_of(workspace),
+            now or utc_now(),
+            config.retry_seconds,
+            VARIABLES[config.variable].column,
+            accept_shrink,
+        )
+        months = selected_months(config.selection, fetcher.now.date())
+        due = fetcher.due(len(months) if everything else config.revisit_months * rotate)
+        if not due:
+            log.info("Nothing to fetch: all %d months are up to date.", len(months))
+            return Outcome()
+        log.info("Fetching %d of %d months from %s.", len(due), len(months), config.source)
+        outcome = fetcher.fetch(due)
+        summary = workspace.store.summary()
+        log.info(
+            "Months fetched: %d, of which changed: %d. The store holds %s values in %s profiles.",
+            *(
+                len(outcome.fetched),
+                len(outcome.changed),
+                f"{summary['values']:,}",
+                f"{summary['profiles']:,}",
+            ),
+        )
+        return outcome

@@ -1,0 +1,122 @@
+"""Fetch, train, evaluate and map, each only if it is out of date."""
+
+import hashlib
+import logging
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from argo_neuvec.config import Config
+from argo_neuvec.errors import UserError
+from argo_neuvec.lock import locked
+from argo_neuvec.refresh.fetching import MonthsFailed, fetch
+from argo_neuvec.refresh.retraining import profile_hashes, retrain_if_due
+from argo_neuvec.refresh.state import Journal, stamp
+from argo_neuvec.workspace import Workspace
+
+log = logging.getLogger(__name__)
+USUAL_PRESSURE = 200.0
+
+
+def update(
+    workspace: Workspace, rotate: bool = False, device: str = "auto", accept_shrink: bool = False
+) -> None:
+    """`run`, or with `rotate`, `refresh`. If months fail, it raises MonthsFailed after doing all else."""
+    with locked(workspace.path):
+        journal = Journal.load(workspace)
+        journal.last_run, journal.last_error = stamp(), "the run has not finished"
+        journal.save(workspace)
+        try:
+            failed = fetch(workspace, rotate, accept_shrink=accept_shrink).failed
+            profiles = profile_hashes(workspace)
+            if len(profiles):
+                _update_products(workspace, journal, profiles, device, failed)
+            if failed:
+                raise MonthsFailed(failed)
+            if not len(profiles):
+                raise UserError(
+                    f"{workspace.path} has no {workspace.config.variable} values in its region, dates and "
+                    "pressures. Widen them in config.toml, or bring files with `argo-neuvec import`."
+                )
+        except Exception as error:
+            journal.last_error = str(error) or type(error).__name__
+            with suppress(OSError):  # on a full disk, the first error is the one to show
+                journal.save(workspace)
+            raise
+        journal.last_success, journal.last_error = stamp(), None
+        journal.save(workspace)
+
+
+def _update_products(
+    workspace: Workspace, journal: Journal, profiles: np.ndarray, device: str, failed: dict[str, str]
+) -> None:
+    try:
+        retrain_if_due(workspace, journal, profiles, device)
+    except Exception:
+        if failed:
+            log.warning("%s", MonthsFailed(failed))
+        if workspace.shelf.current():  # new profiles still reach the maps, through the old model
+            with suppress(UserError):
+                _score_and_map(workspace, journal, profiles)
+        raise
+    _score_and_map(workspace, journal, profiles)
+
+
+def _score_and_map(workspace: Workspace, journal: Journal, profiles: np.ndarray) -> None:
+    config, model = workspace.config, workspace.shelf.current()
+    assert model is not None
+    inputs = f"{model.name} {hashlib.sha256(profiles.tobytes()).hexdigest()[:16]}"
+    _map(workspace, journal, f"{inputs} {config.resolution:g}")
+    if journal.scored != inputs or not (model / "scores.json").exists():
+        try:
+            scores = workspace.evaluate(model)
+        except UserError as error:  # as when no float is held out: the maps stand without scores
+            log.warning("The model is not evaluated. %s", error)
+            return
+        journal.scored = inputs
+        log.info(
+            "On %d held-out floats: MSE %.3g, and %.1f%% of values inside the 95%% intervals. See %s",
+            *(scores["floats"], scores["mse"], 100 * scores["coverage_95"], model / "report.html"),
+        )
+
+
+def _map(workspace: Workspace, journal: Journal, inputs: str) -> None:
+    folder, config = workspace.path / "maps", workspace.config
+    wanted = {
+        f"{config.variable}_{pressure:g}dbar{suffix}": pressure
+        for pressure in _pressures(config)
+        for suffix in (".nc", ".png")
+    }
+    if (journal.mapped, journal.maps) == (inputs, list(wanted)) and all(
+        (folder / n).exists() for n in wanted
+    ):
+        log.info("The maps in %s are up to date.", folder)
+        return
+    journal.mapped = None
+    journal.save(workspace)
+    for name, pressure in wanted.items():
+        workspace.write_map(folder / name, pressure=pressure)
+        log.info("Wrote %s", folder / name)
+    for name in set(journal.maps) - set(wanted):  # it would pass for a current map
+        (folder / Path(name).name).unlink(missing_ok=True)
+    journal.mapped, journal.maps = inputs, list(wanted)
+
+
+def _pressures(config: Config) -> tuple[float, ...]:
+    layer = config.selection
+    return config.map_pressures or (min(max(USUAL_PRESSURE, layer.min_pressure), layer.max_pressure),)
+
+
+def rollback(workspace: Workspace, to: str | None = None) -> Path:
+    """Publish an earlier model and map with it. It stays until enough changes to train a new one."""
+    with locked(workspace.path):
+        model = workspace.shelf.rollback(to)
+        log.info("Model %s is now the published one.", model.name)
+        journal = Journal.load(workspace)
+        journal.training, journal.refusal = False, None
+        journal.save(workspace)
+        if journal.maps:
+            _score_and_map(workspace, journal, profile_hashes(workspace))
+            journal.save(workspace)
+        return model

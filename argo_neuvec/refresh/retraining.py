@@ -1,0 +1,114 @@
+"""When to train again, and whether the new model takes the old one's place."""
+
+import json
+import logging
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from argo_neuvec.config import Config
+from argo_neuvec.data.schema import PROFILE, VARIABLES
+from argo_neuvec.errors import UserError
+from argo_neuvec.refresh import gate
+from argo_neuvec.refresh.state import Baseline, Journal
+from argo_neuvec.workspace import Workspace
+
+log = logging.getLogger(__name__)
+
+
+def profile_hashes(workspace: Workspace) -> np.ndarray:
+    """A number for each selected profile, which changes with any of its values."""
+    column = VARIABLES[workspace.config.variable].column
+    hashes = workspace.observations().map_partitions(_hash_profiles, column, meta=("hash", "uint64"))
+    return np.sort(hashes.compute().to_numpy("uint64"))
+
+
+def _hash_profiles(month: pd.DataFrame, column: str) -> pd.Series:
+    levels = month[[*PROFILE, "time", "longitude", "latitude", "pres", column]].dropna()
+    hashes = pd.util.hash_pandas_object(levels, index=False).rename("hash")
+    return hashes.groupby([levels[key] for key in PROFILE]).sum().reset_index(drop=True)
+
+
+def facts_of(model: Path) -> dict[str, Any]:
+    """What a model says of itself; nothing, if it is damaged."""
+    try:
+        return json.loads((model / "model.json").read_bytes())
+    except (FileNotFoundError, ValueError):
+        return {}
+
+
+def retrain_if_due(workspace: Workspace, journal: Journal, profiles: np.ndarray, device: str) -> None:
+    config, shelf = workspace.config, workspace.shelf
+    current, newest, baseline = shelf.current(), shelf.newest(), Baseline.load(workspace)
+    if baseline and newest and (baseline.model == newest.name or journal.training):
+        changed = baseline.changed(profiles)
+    else:  # trained by hand, which leaves only a count
+        had = facts_of(newest).get("profiles", 0) if newest else 0
+        changed, baseline = abs(len(profiles) - had) / max(had, 1), None
+
+    usable = current is not None and facts_of(current).get("variable") == config.variable
+    usable = usable and (baseline is None or baseline.domain == _domain(config))
+    other_kind = baseline is not None and baseline.kind != config.model
+    if not usable:
+        reason = "there is no model yet for this configuration"
+    elif other_kind:
+        reason = "`model` has been edited"
+    elif journal.training:
+        reason = "the last training did not finish"
+    elif changed > 0 and changed >= config.retrain_fraction:
+        reason = f"{changed:.0%} of the profiles have changed"
+    else:
+        log.info("The model is up to date: %.1f%% of the profiles have changed.", 100 * changed)
+        if baseline is None and newest:
+            Baseline(newest.name, config.model, _domain(config), profiles).save(workspace)
+            journal.refusal = None
+        return
+
+    log.info("Training, because %s.", reason)
+    journal.training = True
+    journal.save(workspace)
+    candidate = workspace.train(device=device, publish=False)
+    journal.refusal = _judge(workspace, candidate, current if usable else None, compare=not other_kind)
+    if journal.refusal:
+        log.warning("Model %s is not published: %s. The old one stays.", candidate.name, journal.refusal)
+        shelf.prune()
+    else:
+        shelf.publish(candidate)
+        log.info("Published model %s.", candidate.name)
+    Baseline(candidate.name, config.model, _domain(config), profiles).save(workspace)
+    journal.training = False
+    journal.save(workspace)
+
+
+def _judge(workspace: Workspace, candidate: Path, incumbent: Path | None, compare: bool) -> str | None:
+    """The reason to keep `incumbent`, if any. With none to keep, a doubtful model is better than no map."""
+    try:
+        old = workspace.score(incumbent) if incumbent else None
+    except UserError as error:
+        log.warning("The published model cannot be scored. %s", error)
+        old = None
+    try:
+        new = workspace.score(candidate)
+    except UserError as error:
+        if old:
+            return f"it cannot be scored ({error})"
+        log.warning("The new model is published unchecked. %s", error)
+        return None
+    objection = gate.objection(new, old if compare else None)
+    if old is None and not gate.is_sound(new):
+        raise UserError(f"Training failed: {objection}. Try `argo-neuvec train` with another --seed.")
+    if old is None and objection:
+        log.warning("Use the maps with care: there is no other model, but %s.", objection)
+        return None
+    return objection
+
+
+def _domain(config: Config) -> str:
+    """A model says nothing of other water or other seasons than those it was trained on."""
+    settings = config.settings()
+    keys = ("variable", "west", "east", "south", "north", "min_pressure", "max_pressure", "months")
+    return json.dumps(
+        [np.asarray(settings[key], None if key == "variable" else float).tolist() for key in keys]
+    )

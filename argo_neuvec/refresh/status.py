@@ -1,0 +1,100 @@
+"""The state of a workspace, for a monitor and for a person. It takes no lock and writes nothing."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from argo_neuvec.config import today
+from argo_neuvec.data.fetch import selected_months
+from argo_neuvec.refresh.retraining import facts_of
+from argo_neuvec.refresh.state import Journal, ledger_of
+from argo_neuvec.workspace import Workspace
+
+FORMAT = 1
+SCORES = ("mse", "nll", "coverage_95", "interval_score", "floats", "profiles", "suspect_floats")
+
+
+def status(workspace: Workspace) -> dict[str, Any]:
+    config, journal, ledger = workspace.config, Journal.load(workspace), ledger_of(workspace)
+    months = {month: ledger[month] for month in selected_months(config.selection, today())}
+    if config.source == "none":
+        months = {}
+    summary, model = workspace.store.summary(), workspace.shelf.current()
+    return {
+        "format": FORMAT,
+        "source": config.source,
+        "variable": config.variable,
+        "synthetic": workspace.store.synthetic,
+        "last_run": journal.last_run,
+        "last_success": journal.last_success,
+        "hours_since_success": _age(journal.last_success, "1h"),
+        "last_error": journal.last_error,
+        "last_fetch": _iso(max((entry.fetched for entry in months.values()), default=None)),
+        "failed_months": [month for month, entry in months.items() if entry.error],
+        "failures": {month: entry.error for month, entry in months.items() if entry.error},
+        "unfetched_months": [month for month, entry in months.items() if not entry.fetched],
+        "empty_months": [month for month, entry in months.items() if entry.fetched and not entry.values],
+        **{key: summary[key] for key in ("values", "profiles", "floats")},
+        "newest_profile": _iso(summary["newest"]),
+        "days_since_newest_profile": _age(summary["newest"], "1D"),
+        "model": _model(model) if model else None,
+        "models_kept": [path.name for path in workspace.shelf.all()],
+        "refusal": journal.refusal,
+        "maps": [str(workspace.path / "maps" / name) for name in journal.maps],
+    }
+
+
+def _model(folder: Path) -> dict[str, Any]:
+    facts = facts_of(folder)
+    try:
+        # NaN is not JSON, and a monitor's parser would refuse it.
+        saved = json.loads((folder / "scores.json").read_bytes(), parse_constant=lambda _: None)
+        scores = {key: saved.get(key) for key in SCORES}
+    except (FileNotFoundError, ValueError):
+        scores = None
+    trained = facts.get("trained")
+    return {
+        "number": folder.name,
+        "name": facts.get("model"),
+        "trained": _iso(trained),
+        "age_days": _age(trained, "1D"),
+        "scores": scores,
+    }
+
+
+def _iso(time: str | None) -> str | None:
+    return f"{pd.to_datetime(time, utc=True):%Y-%m-%dT%H:%M:%SZ}" if time else None
+
+
+def _age(time: str | None, unit: str) -> float | None:
+    if not time:
+        return None
+    return round((pd.Timestamp.now("UTC") - pd.to_datetime(time, utc=True)) / pd.Timedelta(unit), 2)
+
+
+def describe(report: dict[str, Any]) -> str:
+    """The same report in words."""
+    kind = " (synthetic)" if report["synthetic"] else ""
+    lines = {
+        "Source": "imported files alone" if report["source"] == "none" else report["source"],
+        "Store": "{values:,} values, {profiles:,} profiles, {floats:,} floats".format(**report) + kind,
+        "Newest profile": report["newest_profile"] or "none",
+        "Not yet fetched": report["unfetched_months"] and f"{len(report['unfetched_months'])} of the months",
+        "Failed months": ", ".join(report["failed_months"]),
+        "Model": "none yet; `argo-neuvec run` makes one",
+    }
+    if model := report["model"]:
+        lines["Model"] = "{number} ({name}), trained {trained}".format(**model)
+        if (scores := model["scores"]) and scores["mse"] is not None:
+            template = "MSE {mse:.3g}, {coverage_95:.1%} inside the 95% intervals, {floats} floats"
+            lines["Held out"] = template.format(**scores)
+    lines |= {
+        "Models kept": ", ".join(report["models_kept"]),
+        "Newest refused": report["refusal"],
+        "Maps": ", ".join(report["maps"]),
+        "Last success": report["last_success"] or "never",
+        "Last error": report["last_error"],
+    }
+    return "\n".join(f"{label + ':':<17}{text}" for label, text in lines.items() if text)
