@@ -56,7 +56,8 @@ class Fetcher:
     def due(self, revisit: int = 0) -> list[str]:
         """The months to fetch, the longest untried first. With `revisit`, the newest and as many old ones."""
         months = selected_months(self.selection, self.now.date())
-        queue = sorted(months[::-1], key=lambda month: self.ledger[month].tried)
+        newest_first = months[::-1]
+        queue = sorted(newest_first, key=lambda month: self.ledger[month].tried)
         stored = self.store.months()
         due = {month for month in months if self._is_open(month, month in stored)}
         due |= self._newly_grey_listed([month for month in stored if month in set(months) - due])

@@ -55,7 +55,7 @@ def stored(workspace):
 
 def assert_holds(workspace, table):
     expected, found = table.sort_values(KEY, ignore_index=True), stored(workspace)
-    assert found[KEY].to_numpy().tolist() == expected[KEY].to_numpy().tolist()
-    assert found["time"].tolist() == expected["time"].tolist()
-    measured = ["longitude", "latitude", "temp", "psal"]
+    for name in ("platform_number", "cycle_number", "time"):
+        assert found[name].tolist() == expected[name].tolist()
+    measured = ["longitude", "latitude", "pres", "temp", "psal"]
     np.testing.assert_allclose(found[measured], expected[measured].astype(float), rtol=1e-6)
