@@ -48,8 +48,14 @@ def import_into(folder: Path, files: Sequence[Path], variable: str | None, optio
             )
         following = REGION + DATES if is_new else _following(config, store)
         reach = _with(config.selection, following, EVERYWHERE)
+        held = store.summary()[config.variable]
         account = import_files(store, files, reach, VARIABLES[config.variable], options)
         _report(account, config.variable, folder)
+        if held:
+            now = store.summary()[config.variable]
+            log.info(
+                "The store now holds %s %s values (%s).", f"{now:,}", config.variable, f"{now - held:+,}"
+            )
         if following and store.months():
             grown = replace(config, selection=_with(config.selection, following, _extent(store)))
             if is_new:

@@ -3,16 +3,20 @@
 import hashlib
 from collections.abc import Iterable
 from functools import reduce
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
 
+from argo_neuvec.data import stamped
 from argo_neuvec.data.schema import PROFILE, SCHEMA
-from argo_neuvec.data.versions import MEASURED, has_value, profile_numbers, run_starts, trust
+from argo_neuvec.data.versions import CAST, MEASURED, has_value, profile_numbers, run_starts, trust
+from argo_neuvec.files import atomic
 
-CAST = [*PROFILE, "data_mode", "time", "longitude", "latitude"]
 CATALOGUE = pa.schema(
     [
         *(SCHEMA.field(name) for name in CAST),
@@ -30,9 +34,9 @@ def entries(levels: pd.DataFrame, origin: str, month: str) -> pd.DataFrame:
     """A row for each profile of `levels`, which come from `one_version`."""
     starts = run_starts(profile_numbers(levels))
     cast = {name: levels[name].array[starts] for name in CAST}
-    counted = {"values": has_value(levels), **{name: levels[name].notna().to_numpy() for name in MEASURED}}
+    counted = {"values": has_value(levels), **{name: ~np.isnan(levels[name].to_numpy()) for name in MEASURED}}
     counts = {name: np.add.reduceat(good.astype("int64"), starts) for name, good in counted.items()}
-    readings = _hash(levels[name].fillna(np.inf).to_numpy() for name in ("pres", *MEASURED))
+    readings = _hash(np.nan_to_num(levels[name].to_numpy(), nan=np.inf) for name in ("pres", *MEASURED))
     checksum = _hash([*map(np.asarray, cast.values()), np.add.reduceat(readings, starts)])
     version = np.maximum.reduceat(levels["version"].to_numpy(), starts)
     place = {"origin": origin, "month": month}
@@ -44,9 +48,9 @@ def _hash(columns: Iterable[np.ndarray]) -> np.ndarray:
     return reduce(lambda so_far, more: pd.util.hash_array(so_far) ^ more, hashes)
 
 
-def updated(before: pd.DataFrame, written: dict[tuple[str, str], pd.DataFrame]) -> pd.DataFrame:
-    """The catalogue with new rows for each (origin, month) written. `version` is 0 where nothing was said."""
-    kept = before[~pd.MultiIndex.from_frame(before[["origin", "month"]]).isin(list(written))]
+def updated(before: pd.DataFrame, written: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """The catalogue with new rows for each "origin/month" written. `version` is 0 where nothing was said."""
+    kept = before[~_places(before).isin(list(written))]
     rows = pd.concat([kept.assign(version=0), *written.values()], ignore_index=True)
     rows["current"] = rows["checksum"].isin(before["checksum"][before["current"]])
     return _choose_current(rows[[*CATALOGUE.names, "version"]])
@@ -68,19 +72,22 @@ def _choose_current(catalogue: pd.DataFrame) -> pd.DataFrame:
     return chosen.sort_values(["month", "origin", *PROFILE], ignore_index=True)
 
 
-def file_names(rows: pd.DataFrame) -> dict[str, str]:
-    """The file of each "origin/month", which is named after its content."""
-    digests = _digests(rows, rows["origin"] + "/" + rows["month"])
-    return {place: f"{place}.{digest}.parquet" for place, digest in digests.items()}
+def file_name(place: str, checksums: np.ndarray) -> str:
+    """The file of an "origin/month" is named after its content."""
+    return f"{place}.{_digest(checksums)}.parquet"
 
 
-def _digests(rows: pd.DataFrame, groups: pd.Series) -> dict[Any, str]:
-    """A name for the content of each group of profiles, in whatever order they come."""
-    checksums = rows["checksum"].to_numpy("<u8")
-    return {
-        group: hashlib.sha256(np.sort(checksums[members]).tobytes()).hexdigest()[:16]
-        for group, members in sorted(groups.groupby(groups).indices.items())
-    }
+def _digest(checksums: np.ndarray) -> str:
+    return hashlib.sha256(np.sort(checksums).astype("<u8").tobytes()).hexdigest()[:16]
+
+
+def _places(rows: pd.DataFrame) -> pd.Series:
+    return rows["origin"] + "/" + rows["month"]
+
+
+def _checksums_by(groups: pd.Series, rows: pd.DataFrame) -> list[tuple[Any, np.ndarray]]:
+    checksums = rows["checksum"].to_numpy()
+    return [(group, checksums[members]) for group, members in sorted(groups.groupby(groups).indices.items())]
 
 
 def visible(catalogue: pd.DataFrame) -> pd.DataFrame:
@@ -91,13 +98,33 @@ def overview(catalogue: pd.DataFrame) -> dict[str, Any]:
     """What is kept in the catalogue's footer, to be read without reading its rows."""
     profiles = visible(catalogue)
     return {
-        "files": file_names(catalogue),
-        "fingerprints": _digests(profiles, profiles["month"]),
+        "files": {
+            place: file_name(place, sums) for place, sums in _checksums_by(_places(catalogue), catalogue)
+        },
+        "fingerprints": {month: _digest(sums) for month, sums in _checksums_by(profiles["month"], profiles)},
         "summary": {
             "values": int(profiles["values"].sum()),
+            **{word: int(profiles[name].sum()) for name, word in MEASURED.items()},
             "profiles": len(profiles),
             "floats": profiles["platform_number"].nunique(),
             "first": f"{profiles['time'].min().isoformat()}Z" if len(profiles) else None,
             "newest": f"{profiles['time'].max().isoformat()}Z" if len(profiles) else None,
         },
     }
+
+
+def read(file: pq.ParquetFile, month: str | None) -> pa.Table:
+    """All rows, or only those of one month, which lie together."""
+    if month is None:
+        return file.read().cast(CATALOGUE)
+    column = CATALOGUE.names.index("month")
+    spans = (file.metadata.row_group(n).column(column).statistics for n in range(file.num_row_groups))
+    groups = [n for n, span in enumerate(spans) if span and span.min <= month <= span.max]
+    rows = file.read_row_groups(groups, use_threads=False)
+    return rows.filter(pc.equal(rows["month"], month)).cast(CATALOGUE)
+
+
+def write(path: Path, rows: pd.DataFrame, synthetic: bool) -> None:
+    facts = {"synthetic": synthetic and not rows.empty, **overview(rows)}
+    with atomic(path) as partial, stamped.writer(partial, CATALOGUE, **facts) as writer:
+        writer.write_table(pa.Table.from_pandas(rows, CATALOGUE, preserve_index=False, nthreads=1), 20_000)

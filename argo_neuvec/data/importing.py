@@ -44,15 +44,16 @@ def import_files(
     account = Account()
 
     def judged() -> Iterator[pd.DataFrame]:
-        rejected_only = True
+        withdraws = False
         for raw in progress(_batched(_tables(files_in(paths), options, account)), "reading chunks"):
             levels, dropped = quality.judge(raw, selection, variable.column)
             account.dropped += dropped
             account.kept += int(levels[variable.column].count())
-            rejected_only &= levels.empty or not levels[f"has_{variable.column}"].any()
+            withdraws |= bool((levels["data_mode"] == "D").any())
             yield levels.assign(synthetic=quality.is_synthetic(raw))
-        # A delayed-mode file may rightly withdraw a stored profile, and hold nothing good.
-        if not account.kept and (rejected_only or not store.months()):
+        # A file with nothing good may still rightly withdraw stored values.
+        withdraws |= any(reason.endswith(" flag") for reason in account.dropped)
+        if not account.kept and not (withdraws and store.months()):
             raise UserError(_why_nothing(account, variable))
 
     current = store.add_imported(judged())

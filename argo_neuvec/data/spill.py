@@ -1,7 +1,7 @@
 """Rows sorted into heaps on disk, so that an archive of any size passes through a chunk of memory."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -12,14 +12,13 @@ CHUNK_ROWS = 250_000
 
 
 class Spill:
-    def __init__(self, folder: Path, schema: pa.Schema) -> None:
+    def __init__(self, folder: Path) -> None:
         folder.mkdir(parents=True)
-        self.folder, self.schema = folder, schema
+        self.folder = folder
         self.rows: Counter[int] = Counter()
 
-    def add(self, frame: pd.DataFrame, heaps: np.ndarray) -> None:
+    def add(self, table: pa.Table, heaps: np.ndarray) -> None:
         """Put each row on the heap with its number."""
-        table = pa.Table.from_pandas(frame, self.schema, preserve_index=False).replace_schema_metadata()
         table = table.take(np.argsort(heaps, kind="stable"))
         numbers, counts = np.unique(heaps, return_counts=True)
         options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
@@ -31,7 +30,7 @@ class Spill:
                 stream.write_table(table.slice(end - count, count))
             self.rows[heap] += count
 
-    def take(self, heap: int) -> Iterator[pd.DataFrame]:
+    def take(self, heap: int) -> Iterator[pa.Table]:
         """Empty a heap, a chunk at a time, in the order that its rows came."""
         path = self.folder / str(heap)
         with pa.OSFile(str(path)) as file:
@@ -40,5 +39,18 @@ class Spill:
                 while rows < CHUNK_ROWS and file.tell() < file.size():
                     tables.append(pa.ipc.open_stream(file).read_all())
                     rows += len(tables[-1])
-                yield pa.concat_tables(tables).to_pandas()
+                yield pa.concat_tables(tables)
         path.unlink()
+
+
+def regroup(chunks: Iterable[pa.Table], rows: int, key: str, scratch: Path) -> Iterator[pa.Table]:
+    """The same `rows` rows in parts of about a chunk, with all that share a value of `key` in one part."""
+    if rows <= CHUNK_ROWS:
+        yield pa.concat_tables(chunks)
+        return
+    heaps = Spill(scratch)
+    for chunk in chunks:
+        codes, values = pd.factorize(chunk[key].to_pandas())
+        heaps.add(chunk, pd.util.hash_array(values.to_numpy())[codes] % (rows // CHUNK_ROWS + 1))
+    for heap in sorted(heaps.rows):
+        yield pa.concat_tables(heaps.take(heap))

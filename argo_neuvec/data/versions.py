@@ -7,6 +7,9 @@ Levels have the store's columns and three more. `version` is higher for what was
 import numpy as np
 import pandas as pd
 
+from argo_neuvec.data.schema import PROFILE
+
+CAST = [*PROFILE, "data_mode", "time", "longitude", "latitude"]  # what all levels of a profile share
 MODES = ["R", "A", "D"]  # from the least trusted to the most
 MEASURED = {"temp": "temperature", "psal": "salinity"}
 SAME_CAST_SECONDS = 6 * 3600
@@ -52,24 +55,20 @@ def one_version(levels: pd.DataFrame) -> pd.DataFrame:
     seconds = levels["time"].to_numpy("datetime64[s]").astype("int64")
 
     def highest(rank: np.ndarray, among: np.ndarray) -> np.ndarray:
-        """The one row of each profile that ranks highest, given for every row. The first wins a tie."""
+        """For each row, the one of its profile that ranks highest. The first wins a tie."""
         rank = np.where(among, rank, -1)
-        best, row = np.full(profile.max() + 1, -1), np.full(profile.max() + 1, len(rank))
-        np.maximum.at(best, profile, rank)
-        tied = np.flatnonzero(rank == best[profile])
-        np.minimum.at(row, profile[tied], tied)
-        return row[profile]
+        tied = rank == _maximum(rank, profile)
+        return -_maximum(np.where(tied, -np.arange(len(rank)), -len(rank)), profile)
 
     mode, recency = trust(levels["data_mode"]), (version.astype("int64") << 33) + seconds
-    counts = mode == mode[highest(mode, np.array(True))]
+    counts = mode == _maximum(mode, profile)
     latest = highest(recency, counts)
     counts &= np.abs(seconds - seconds[latest]) <= SAME_CAST_SECONDS
     values = {name: np.where(counts, levels[name], np.float32("nan")) for name in MEASURED}
     earlier = counts & (version < version[latest])
-    if earlier.any():
-        said = pd.DataFrame({"profile": profile, "version": version, "pres": pres})
-        for name in MEASURED:
-            values[name][_overruled(said[earlier], said[counts & levels[f"has_{name}"].to_numpy()])] = np.nan
+    for name in MEASURED if earlier.any() else ():
+        speaking = counts & levels[f"has_{name}"].to_numpy()
+        values[name][_overruled(profile, version, pres, speaking)] = np.nan
 
     valued = ~np.isnan(values["temp"]) | ~np.isnan(values["psal"])
     leader = highest(recency + (valued.astype("int64") << 62), counts)  # gives the time and the position
@@ -78,11 +77,8 @@ def one_version(levels: pd.DataFrame) -> pd.DataFrame:
     starts = run_starts(profile[rows], pres[rows])
     merged = {name: _first_good(values[name][rows], starts) for name in MEASURED}
     kept = rows[starts]
-    return (
-        levels.take(leader[kept])
-        .reset_index(drop=True)
-        .assign(pres=pres[kept], version=version[kept], **merged)
-    )
+    cast = {name: levels[name].array[leader[kept]] for name in CAST}
+    return pd.DataFrame({**cast, "pres": pres[kept], **merged, "version": version[kept]})
 
 
 def _first_good(values: np.ndarray, starts: np.ndarray) -> np.ndarray:
@@ -90,9 +86,23 @@ def _first_good(values: np.ndarray, starts: np.ndarray) -> np.ndarray:
     return np.append(values, np.float32("nan"))[np.minimum.reduceat(position, starts)]
 
 
-def _overruled(earlier: pd.DataFrame, speaking: pd.DataFrame) -> np.ndarray:
-    """The earlier rows whose pressure lies within the span of a later version."""
-    spans = speaking.groupby(["profile", "version"])["pres"].agg(["min", "max"]).reset_index()
-    pairs = earlier.reset_index(names="row").merge(spans, on="profile", suffixes=("", "_later"))
-    beyond = (pairs["pres"] < pairs["min"]) | (pairs["pres"] > pairs["max"])
-    return pairs["row"][(pairs["version_later"] > pairs["version"]) & ~beyond].to_numpy()
+def _overruled(
+    profile: np.ndarray, version: np.ndarray, pres: np.ndarray, speaking: np.ndarray
+) -> np.ndarray:
+    """The rows whose pressure lies within the span of a later version. Each round takes one version off."""
+    overruled, rows = np.zeros(len(profile), bool), np.flatnonzero(speaking)
+    while len(rows):
+        newest = version[rows] == _maximum(version[rows], profile[rows])
+        span = np.where(newest, pres[rows], np.nan)
+        beyond = (pres[rows] < -_maximum(-span, profile[rows])) | (pres[rows] > _maximum(span, profile[rows]))
+        overruled[rows[~newest & ~beyond]] = True
+        rows = rows[~newest]
+    return overruled
+
+
+def _maximum(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """For each row, the largest value of its group that is not NaN."""
+    largest = np.empty(groups.max() + 1, values.dtype)
+    largest[groups] = values
+    np.fmax.at(largest, groups, values)
+    return largest[groups]

@@ -7,16 +7,15 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from argo_neuvec.data import spill
+from argo_neuvec.data import spill, stamped
 from argo_neuvec.data.readers.sheet import NoProfiles, Sheet, refuse_past
-from argo_neuvec.data.store import FOOTER
 
 
 def open_sheet(path: Path, most_rows: int) -> Sheet:
     with pq.ParquetFile(path) as file:
         schema = file.schema_arrow
         refuse_past(file.metadata.num_rows, most_rows, "rows")
-    if FOOTER in (schema.metadata or {}):
+    if stamped.KEY in (schema.metadata or {}):
         raise NoProfiles("It is part of a workspace's store. Use `argo-neuvec export` to get its values.")
     headers = [name for name in schema.names if not name.startswith("__index_level_")]
 
