@@ -43,6 +43,13 @@ def register(commands: argparse._SubParsersAction) -> None:
     )
     simulation.set_defaults(run=_simulation)
 
+    argo = studies.add_parser("argo", help="the paper's Argo protocol, on a workspace's temperatures")
+    argo.add_argument(
+        "workspace", type=Path, metavar="W", help="`init --preset paper` gives the paper's selection"
+    )
+    _add_shared_flags(argo)
+    argo.set_defaults(run=_argo)
+
 
 def _add_shared_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
@@ -58,7 +65,7 @@ def _add_shared_flags(parser: argparse.ArgumentParser) -> None:
         default="laptop",
         help="paper needs a GPU; laptop is the default; smoke only shows that all runs",
     )
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--seed", type=_seed, default=0, metavar="N", help="default: 0")
     parser.add_argument("--device", choices=("auto", "cpu", "cuda", "mps"), default="auto")
     parser.add_argument(
         "--scheduler", metavar="ADDRESS", help="run the cells on this dask scheduler's workers"
@@ -68,6 +75,12 @@ def _add_shared_flags(parser: argparse.ArgumentParser) -> None:
 def _size(text: str) -> int:
     if not text.isdecimal() or not 1 <= int(text) <= 500:
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1 to 500")
+    return int(text)
+
+
+def _seed(text: str) -> int:
+    if not text.isdecimal() or int(text) >= 2**32:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 0 to {2**32 - 1}")
     return int(text)
 
 
@@ -91,6 +104,20 @@ def _simulation(options: argparse.Namespace) -> None:
         options.m or (PAPER_SIZES if options.budget == "paper" else (30,)),
         hours=options.hours,
         design=options.design,
+        seed=options.seed,
+        device=options.device,
+        scheduler=options.scheduler,
+    )
+
+
+def _argo(options: argparse.Namespace) -> None:
+    from argo_neuvec.reproduce.argo import reproduce_argo
+    from argo_neuvec.workspace import Workspace
+
+    reproduce_argo(
+        Workspace(options.workspace),
+        options.out,
+        options.budget,
         seed=options.seed,
         device=options.device,
         scheduler=options.scheduler,

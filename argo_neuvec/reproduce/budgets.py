@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-UNLIMITED = 10**9
+from argo_neuvec.vecchia.training import UNLIMITED
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,9 @@ class Recipe:
         names = ("seconds", "learning_rate", "final_learning_rate", "warmup", "clip", "average")
         return {name: getattr(self, name) for name in names}
 
+    def duration(self, seconds_per_sample: float) -> float:
+        return min(self.steps * self.batch * seconds_per_sample, self.seconds)
+
 
 def _short(steps: int, batch: int, learning_rate: float) -> Recipe:
     """Few steps of small batches need a higher rate than the paper's, and guards against its noise."""
@@ -50,6 +53,20 @@ SIMULATION = {
     "smoke": {model: replace(recipe, steps=4, batch=8) for model, recipe in _LAPTOP.items()},
 }
 TEST_SAMPLES = {"paper": 20_480, "laptop": 20_480, "smoke": 32}
+
+_ARGO_LAPTOP = {
+    "mt15": _short(800, 128, 2e-2),
+    "sm": _short(800, 64, 2e-2),
+    "dtsm": _short(400, 16, 2e-3),
+    "neuvec-paper": _short(1500, 128, 1e-2),
+    "neuvec": _short(800, 32, 5e-3),
+}
+
+ARGO = {
+    "paper": dict.fromkeys(_ARGO_LAPTOP, Recipe(60_000, 2048, final_learning_rate=1e-4, hours=8)),
+    "laptop": _ARGO_LAPTOP,
+    "smoke": {model: replace(recipe, steps=4, batch=8) for model, recipe in _ARGO_LAPTOP.items()},
+}
 
 
 def for_hours(recipe: Recipe, hours: float) -> Recipe:

@@ -1,7 +1,5 @@
-"""One cell of the simulation study: a model trained on a scenario at one m, and its scores on the test set."""
+"""One cell of the simulation study: a model trained on a scenario at one m, and its test scores."""
 
-import math
-import time
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,6 +11,7 @@ import torch
 from argo_neuvec.reproduce.budgets import Recipe
 from argo_neuvec.reproduce.runs import Outcome, Report
 from argo_neuvec.reproduce.scenarios import D, TrueKernel, draw
+from argo_neuvec.reproduce.timing import seconds_per_sample
 from argo_neuvec.vecchia.compiling import compile_loss
 from argo_neuvec.vecchia.devices import choose_device, rows_at_once
 from argo_neuvec.vecchia.kernels import DTSM, MT15, SM
@@ -91,14 +90,12 @@ class SimulationCell:
         )
         return self._score(model, test), history
 
-    def estimate_seconds(self) -> float:
-        """From the time of one tile, on this machine as it is now."""
+    def estimate_seconds(self, device: torch.device) -> float:
         if self.recipe is None:
             return 0.0
-        device = choose_device(self.device)
-        per_sample = _seconds_per_sample(self.model, self.m, min(32, self.recipe.batch), device)
-        training = min(self.recipe.steps * self.recipe.batch * per_sample, self.recipe.seconds)
-        return training + self.test_samples * per_sample / 2
+        m = sum(ANY_M_RANGE) // 2 if self.model == ANY_M else self.m
+        per_sample = seconds_per_sample(MODELS[self.model], D, m, self._tile(self.recipe, device), device)
+        return self.recipe.duration(per_sample) + self.test_samples * per_sample / 2
 
     def _tile(self, recipe: Recipe, device: torch.device) -> int:
         """The largest equal share of a batch that the device takes at once."""
@@ -132,16 +129,3 @@ def _worth_compiling(recipe: Recipe) -> bool:
     return (
         recipe.steps * recipe.batch >= SAMPLES_WORTH_COMPILING and recipe.seconds >= SECONDS_WORTH_COMPILING
     )
-
-
-@lru_cache
-def _seconds_per_sample(name: str, m: int, count: int, device: torch.device) -> float:
-    model = MODELS[name]().to(device)
-    least = math.inf
-    for _ in range(3):
-        start = time.perf_counter()
-        loss = model.loss(draw("MT15", count, m, device=device))
-        loss.backward()
-        loss.item()
-        least = min(least, time.perf_counter() - start)
-    return least / count

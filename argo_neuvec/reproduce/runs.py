@@ -1,4 +1,4 @@
-"""The folder of a study: its record, a file for each cell, and checkpoints. A run does the cells still missing."""
+"""The folder of a study: its record, a file for each cell, and checkpoints."""
 
 import json
 import logging
@@ -7,7 +7,9 @@ import platform
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
+from functools import partial
 from importlib.metadata import version
+from itertools import chain
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -49,12 +51,12 @@ class Cell(Protocol):
 
     def run(self, checkpoint: Path, report: Report) -> Outcome: ...
 
-    def estimate_seconds(self) -> float: ...
+    def estimate_seconds(self, device: torch.device) -> float: ...
 
 
 class Run:
     def __init__(self, folder: Path, settings: dict[str, Any]) -> None:
-        """Open or start the run in `folder`. Its cells must all share `settings`, or they could not be compared."""
+        """Open or start the run in `folder`. Its cells must all share `settings`, to be comparable."""
         self.folder, self.settings = folder.absolute(), settings
         record = self.folder / "run.json"
         if not record.exists():
@@ -74,30 +76,37 @@ class Run:
         found = [_read(path) for path in sorted(self.folder.glob("cells/[!.]*.json"))]
         return [result for result in found if result["status"] != "running"]
 
-    def complete(self, cells: Sequence[Cell], distributed: bool = False) -> None:
-        """Run those of `cells` that have not ended, on the current dask cluster if `distributed`."""
+    def announce(self, cells: Sequence[Cell], device: torch.device) -> None:
+        """Say how long the cells that have not ended would take on `device`."""
+        jobs = self._jobs(cells)
+        log.info(
+            "budget %s: %d of %d cells to run, estimated at %s on this machine's %s",
+            self.settings["budget"],
+            sum(map(len, jobs)),
+            len(cells),
+            duration(sum(job[0].estimate_seconds(device) for job in jobs)),
+            device.type,
+        )
+
+    def complete(self, cells: Sequence[Cell], distributed: bool) -> None:
+        """Run the cells that have not ended: here, or on the current dask cluster."""
+        if not distributed:
+            for job in self._jobs(cells):
+                self._run_job(job)
+            return
+        # In a partial, dask does not take the cells apart in search of its own collections.
+        tasks = [dask.delayed(partial(self._run_job, job))() for job in self._jobs(cells)]
+        for result in chain.from_iterable(dask.compute(*tasks)):
+            self._store(result)  # the worker stored it too, but perhaps on a disk of its own
+            _log(result)
+
+    def _jobs(self, cells: Sequence[Cell]) -> list[list[Cell]]:
         ended = {result["name"] for result in self.results()}
         jobs: dict[str, list[Cell]] = {}
         for cell in cells:
             if cell.name not in ended:
                 jobs.setdefault(cell.training, []).append(cell)
-        seconds = sum(job[0].estimate_seconds() for job in jobs.values())
-        log.info(
-            "budget %s: %d of %d cells to run, estimated at %s on one machine like this",
-            self.settings["budget"],
-            sum(map(len, jobs.values())),
-            len(cells),
-            duration(seconds),
-        )
-        if distributed:
-            tasks = [dask.delayed(self._run_job, name=name)(job) for name, job in jobs.items()]
-            # A worker that shares this folder has stored its cells already; one that does not, has not.
-            for results in dask.compute(*tasks):
-                for result in results:
-                    self._store(result)
-        else:
-            for job in jobs.values():
-                self._run_job(job)
+        return list(jobs.values())
 
     def _run_job(self, job: list[Cell]) -> list[dict[str, Any]]:
         with _turn:
@@ -119,13 +128,11 @@ class Run:
             scores, history = cell.run(self.folder / "checkpoints" / f"{cell.training}.pt", report)
         except Diverged:
             scores, history = {}, History()
-        if math.isfinite(scores.get("nll", math.nan)):
-            log.info("%s: MSE %.3f, NLL %.3f", cell.name, scores["mse"], scores["nll"])
-            result = head | {"status": "done", "scores": scores, "history": _finite(history)}
-        else:
-            log.warning("%s diverged", cell.name)
-            result = head | {"status": "diverged", "scores": {}, "history": _finite(history)}
+        done = math.isfinite(scores.get("nll", math.nan))
+        ending = {"status": "done", "scores": scores} if done else {"status": "diverged", "scores": {}}
+        result = head | ending | {"history": _finite(history)}
         self._store(result)
+        _log(result)
         return result
 
     def _store(self, result: dict[str, Any]) -> None:
@@ -149,6 +156,13 @@ def duration(seconds: float) -> str:
     if seconds < 120:
         return f"{seconds:.0f} s"
     return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+
+
+def _log(result: dict[str, Any]) -> None:
+    if result["status"] == "done":
+        log.info("%s: MSE %.3f, NLL %.3f", result["name"], result["scores"]["mse"], result["scores"]["nll"])
+    else:
+        log.warning("%s diverged", result["name"])
 
 
 def _finite(history: History) -> dict[str, Any]:

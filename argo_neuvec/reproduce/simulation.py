@@ -7,6 +7,7 @@ from pathlib import Path
 from argo_neuvec.cluster import cluster
 from argo_neuvec.reproduce import budgets
 from argo_neuvec.reproduce.cells import SimulationCell
+from argo_neuvec.reproduce.outputs import write_outputs
 from argo_neuvec.reproduce.runs import Run
 from argo_neuvec.vecchia.devices import choose_device
 
@@ -25,8 +26,7 @@ def reproduce_simulation(
     scheduler: str | None = None,
 ) -> None:
     """Train and score each model on each scenario at each m in `sizes`, and write the tables and figures."""
-    if scheduler is None:
-        choose_device(device)
+    here = choose_device(device if scheduler is None else "auto")
     recipes = budgets.SIMULATION[budget]
     if hours is not None:
         recipes = {model: budgets.for_hours(recipe, hours) for model, recipe in recipes.items()}
@@ -40,4 +40,6 @@ def reproduce_simulation(
         run = Run(
             out, {"study": "simulation", "budget": budget, "hours": hours, "design": design, "seed": seed}
         )
+        run.announce(cells, here)
         run.complete(cells, distributed=scheduler is not None)
+    write_outputs(run)

@@ -24,7 +24,7 @@ def _sigmoid_polynomial(x: Tensor, coefficients: tuple[float, ...]) -> Tensor:
     return 0.5 + x * (total + coefficients[0])
 
 
-class _PolynomialGelu(torch.autograd.Function):
+class PolynomialGelu(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, x: Tensor) -> Tensor:
         ctx.save_for_backward(x)
@@ -37,11 +37,11 @@ class _PolynomialGelu(torch.autograd.Function):
 
 
 class QuickGelu(nn.GELU):
-    """GELU without erf and exp, which take a fifth of a step. Only compiled bfloat16 code uses the polynomials."""
+    """GELU without erf and exp, which take a fifth of a step. Only compiled bfloat16 code skips them."""
 
     def forward(self, input: Tensor) -> Tensor:
         quick = input.dtype == torch.bfloat16 and torch.compiler.is_compiling()
-        return _PolynomialGelu.apply(input) if quick else super().forward(input)
+        return PolynomialGelu.apply(input) if quick else super().forward(input)
 
 
 def compile_loss(model: Any, example: Any, backend: str = "inductor") -> bool:
@@ -56,6 +56,7 @@ def compile_loss(model: Any, example: Any, backend: str = "inductor") -> bool:
         options = {
             "cpp.enable_floating_point_contract_flag": "fast"
         }  # a multiply and an add as one instruction
+    torch.compiler.reset()  # or the models and sizes compiled before would count towards torch's limit
     compiled = torch.compile(model.loss, dynamic=False, fullgraph=True, backend=backend, options=options)
     model.train()
     try:

@@ -36,7 +36,7 @@ def mixed_precision(device: torch.device, wanted: bool) -> AbstractContextManage
 def rows_at_once(device: torch.device, bytes_per_row: int = 65_536) -> int:
     """How many neighbours to put through a model together.
 
-    On a CPU, so few that a layer's output stays in the cache. On a GPU, as many as half the free memory holds.
+    On a CPU, so few that a layer's output stays in the cache. On a GPU, what half the free memory holds.
     """
     if device.type == "cuda":
         free = torch.cuda.mem_get_info(device)[0] + torch.cuda.memory_reserved(device)

@@ -21,7 +21,7 @@ def identity_like(matrix: Tensor) -> Tensor:
 
 
 def cholesky(covariance: Tensor) -> Tensor:
-    """The lower factor. A matrix that has none gets NaN on the last diagonal: raising would wait for the GPU."""
+    """The lower factor. A matrix that has none gets NaN in its last entry: raising would wait for a GPU."""
     factor, failure = torch.linalg.cholesky_ex(covariance)
     factor[..., -1, -1].masked_fill_(failure > 0, math.nan)
     return factor
@@ -57,7 +57,7 @@ class _Krige(torch.autograd.Function):
 
 
 def krige(covariance: Tensor, mask: Tensor | None = None) -> Conditional:
-    """The last value given the others, from a symmetric `covariance` [..., m + 1, m + 1] and a `mask` [..., m]."""
+    """The last value given the rest, by a symmetric `covariance` [..., m + 1, m + 1] and `mask` [..., m]."""
     return Conditional(*_Krige.apply(covariance if mask is None else without_masked(covariance, mask)))
 
 
@@ -113,7 +113,7 @@ class MT15(KernelModel):
 class SM(KernelModel):
     """A spectral mixture (Wilson and Adams 2013): each component is a Gaussian times a cosine in each input.
 
-    The authors' frequencies start at 1e-12, where they have no gradient. `fair` spreads them over 0 to 3 cycles.
+    The authors' frequencies start at 1e-12, where they have no gradient. `fair` starts them at up to 3.
     """
 
     def __init__(
@@ -136,7 +136,7 @@ class SM(KernelModel):
     def covariance(self, points: Tensor) -> Tensor:
         points = points[..., None, :, :]  # [..., component, n, d]
         decay = torch.exp(-0.5 * squared_distances(points / self.log_ranges.exp()[:, None]).clamp(0, 60))
-        # cos(a - b) = cos a cos b + sin a sin b, so the product of d cosines is an inner product of 2^d waves.
+        # cos(a - b) = cos a cos b + sin a sin b, so a product of d cosines is one of two vectors of 2^d.
         weights = self.log_weights.exp()
         waves = weights.sqrt()[:, None, None]
         for phase in (2 * math.pi * softplus(self.raw_frequencies)[:, None] * points).split(1, dim=-1):
@@ -146,7 +146,7 @@ class SM(KernelModel):
 
 
 class DTSM(KernelModel):
-    """Deep kernel learning (Wilson et al. 2016): a wide network maps each point to a plane, where SM applies."""
+    """Deep kernel learning (Wilson et al. 2016): a wide network maps points to a plane, for SM."""
 
     def __init__(
         self, d: int, mean: nn.Module | None = None, variance: float = 1.0, mixed: bool = False

@@ -29,9 +29,9 @@ GAIN = 0.3
 
 
 class LearnedKernel(nn.Module):
-    """A mix of exponential, Matérn 3/2 and Gaussian shapes on an embedding, with a local amplitude and nugget.
+    """A mix of exponential, Matérn 3/2 and Gaussian shapes on an embedding, with local variance and nugget.
 
-    The embedding is a linear map plus a network on Fourier features. It starts as MT15 does, for inputs in [0, 1].
+    The embedding is a linear map plus a network on Fourier features.
     """
 
     def __init__(self, d: int, variance: float = 1.0, width: int = 64) -> None:
@@ -75,9 +75,9 @@ def _first_frequencies(d: int) -> Tensor:
 
 
 class _JointDensity(torch.autograd.Function):
-    """One factor gives the negative log density of all m + 1 residuals, and the last one's beta and sigma.
+    """One factor gives the negative log density of all m + 1 residuals, and the last's beta and sigma.
 
-    The density lacks its constant. It alone has a gradient: ½ (K⁻¹ - a a') for K, and a = K⁻¹ r for the residuals.
+    The density lacks its constant. It alone has a gradient: a = K⁻¹ r for r, and ½ (K⁻¹ - a a') for K.
     """
 
     @staticmethod
@@ -101,7 +101,7 @@ class _JointDensity(torch.autograd.Function):
 
 
 class NeuVec(VecchiaModel):
-    """Takes any number of neighbours, and inputs of about [0, 1]. `variance` is a first guess at the values'."""
+    """Takes any number of neighbours, and inputs of about [0, 1]. `variance` is a first guess."""
 
     def __init__(self, d: int, mean: nn.Module | None = None, variance: float = 1.0, width: int = 16) -> None:
         super().__init__(mean)
@@ -117,7 +117,7 @@ class NeuVec(VecchiaModel):
         return self._corrected(batch, covariance, krige(covariance, batch.mask))
 
     def loss(self, batch: Neighbourhood) -> Tensor:
-        """The kernel learns from all m + 1 conditionals of a sample, and the corrections from the target's."""
+        """The kernel learns from all m + 1 conditionals of a sample; the corrections, from the target's."""
         covariance = self.kernel(batch.points())
         present = pad(batch.mask, (0, 1), value=True)
         residuals = (torch.cat([batch.yc, batch.y[:, None]], dim=1) - self.prior_mean(batch)) * present
@@ -131,7 +131,7 @@ class NeuVec(VecchiaModel):
         deviations = covariance.diagonal(dim1=-2, dim2=-1).sqrt()
         correlation = covariance[:, -1, :-1] / (deviations[:, :-1] * deviations[:, -1:])
         rows = torch.cat([first.beta[..., None], correlation[..., None], batch.xc - batch.x[:, None]], dim=-1)
-        # A neighbour counts as far as the kernel uses it. So the sums do not grow with m, and far ones change nothing.
+        # A neighbour counts as far as the kernel uses it, so that the sums hardly change with m.
         weight = first.beta.abs() * batch.mask
         beta = first.beta + GAIN * weight * self.beta(rows, weight)
         return Conditional(beta, first.sigma * (GAIN * self.log_sigma(rows, weight)).exp())

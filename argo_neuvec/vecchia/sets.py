@@ -1,7 +1,7 @@
 """Networks over a set of rows [..., m, k], at a cost linear in m.
 
-`weight` [..., m] is a mask, or any weight, on each row's term in the sums. With `mixed`, training multiplies in
-bfloat16 where the hardware can; the layer that reads the rows, the sums and the result stay in float32.
+`weight` [..., m] is a mask, or any weight, on each row's term in the sums. With `mixed`, training multiplies
+in bfloat16 where the hardware can; the layer that reads the rows and the sums stay in float32.
 """
 
 from collections.abc import Sequence
@@ -31,7 +31,7 @@ def start_at_zero(network: nn.Sequential) -> None:
 
 
 def apply_mixed(network: nn.Sequential, inputs: Tensor, mixed: bool) -> Tensor:
-    """`network(inputs)`, in mixed precision after the first layer: bfloat16 would round positions to 1 in 256."""
+    """`network(inputs)`, in mixed precision after the first layer: bfloat16 is too coarse for positions."""
     first, *others = network
     hidden = first(inputs)
     if mixed and has_bfloat16(inputs.device):
@@ -43,7 +43,7 @@ def apply_mixed(network: nn.Sequential, inputs: Tensor, mixed: bool) -> Tensor:
 
 
 class Preserving(nn.Module):
-    """out_j = rho1([phi(row_j), rho2(sum over k != j of phi(row_k))]): permuting the rows permutes the output.
+    """out_j = rho1([phi(row_j), rho2(sum over k != j of phi(row_k))]): it permutes with the rows.
 
     The arguments are layer widths. rho1 starts at phi[-1] + rho2[-1] and ends at 1. The output is [..., m].
     """

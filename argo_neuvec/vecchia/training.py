@@ -1,5 +1,6 @@
 """The one trainer: AdamW on `model.loss(batch)`, with a learning rate that falls on a cosine."""
 
+import logging
 import math
 import time
 from collections.abc import Callable, Iterator
@@ -17,6 +18,9 @@ from argo_neuvec.progress import progress
 
 FORMAT = 1
 SECONDS_BETWEEN_CHECKPOINTS = 30
+UNLIMITED = 10**9  # steps, for a run that only the clock ends
+
+log = logging.getLogger(__name__)
 
 
 class Diverged(UserError):
@@ -32,7 +36,7 @@ class History:
     cpu_seconds: float = 0.0
     best: float = math.inf  # the least that `validate` returned
     best_step: int = 0
-    # At each check: step, seconds, cpu_seconds, the mean loss since the last, `validation`, and what `observe` gave.
+    # At each check: step, seconds, cpu_seconds, the mean loss since the last, validation, and observations.
     curve: list[dict[str, float]] = field(default_factory=list)
 
 
@@ -66,59 +70,54 @@ def train(
 ) -> History:
     """Train a module that has `loss(batch)`, and leave it in eval mode.
 
-    Training ends after `steps` or `seconds`; the learning rate follows whichever is nearer its end, after rising
-    over the first share `warmup`. `groups` are torch's parameter groups, whose own "lr" follows the same shape.
-    `clip` bounds the gradient's norm. A step averages `accumulate` batches. With `average` (such as 0.99), checks
-    and the result use a moving average of the weights.
+    Training ends after `steps` or `seconds`. The learning rate rises over the first share `warmup`, and falls
+    with whichever limit is nearer. `groups` are torch's parameter groups, whose own "lr" follows that shape.
+    `clip` bounds the gradient's norm. A step averages `accumulate` batches. With `average` (such as 0.99),
+    checks and the result use a moving average of the weights.
 
     The device is waited for only at a check: every `check_every` steps, and at the end. `validate` (lower is
-    better) picks the weights to keep, and stops training after `patience` checks without a gain; `observe` only
-    adds to the curve. Both run in eval mode without gradients. A run resumes from its `checkpoint`, exactly so
-    if its batches come from torch's own generator. `label` names the progress bar; None hides it.
+    better) picks the weights to keep, and stops training after `patience` checks without a gain; `observe`
+    only adds to the curve. Both run in eval mode without gradients. A run resumes from its `checkpoint`,
+    exactly so if its batches come from torch's own generator. `label` names the progress bar; None hides it.
     """
     run = _Run(model, groups, learning_rate, weight_decay, average)
     if checkpoint is not None and checkpoint.exists():
         run.load(checkpoint)
     history = run.history
 
-    def done(elapsed: float = 0.0) -> float:
-        stale = history.steps - history.best_step >= patience * check_every
-        return (
-            1.0
-            if stale and not elapsed
-            else max(history.steps / max(steps, 1), (history.seconds + elapsed) / seconds)
-        )
+    def share_done() -> float:
+        return max(history.steps / steps, history.seconds / seconds) if steps else 1.0
 
-    def numbered_steps() -> Iterator[int]:
+    def ended() -> bool:
+        return share_done() >= 1 or history.steps - history.best_step >= patience * check_every
+
+    def take_steps() -> Iterator[None]:
         saved = time.monotonic()
-        while history.steps < steps and done() < 1:
+        while not ended():
             model.train()
-            first, wall, cpu = history.steps, time.monotonic(), time.process_time()
-            total = torch.zeros((), device=run.device)
-            while (
-                history.steps < first + check_every and (fraction := done(time.monotonic() - wall + 1e-9)) < 1
-            ):
-                rate = cosine(fraction, 1.0, final_learning_rate / learning_rate, warmup)
+            first, total = history.steps, torch.zeros((), device=run.device)
+            run.start_clocks()
+            while history.steps < first + check_every and share_done() < 1:
+                rate = cosine(share_done(), 1.0, final_learning_rate / learning_rate, warmup)
                 total += run.step(next_batch, accumulate, rate, clip)
-                yield history.steps
-            loss = float(total) / max(history.steps - first, 1)
-            history.seconds += time.monotonic() - wall + 1e-9
-            history.cpu_seconds += time.process_time() - cpu
+                run.read_clocks()
+                yield
+            loss = float(total) / (history.steps - first)
+            run.read_clocks()  # again, now that the device has caught up
             if not math.isfinite(loss):
-                if run.best_weights:
-                    return
-                raise Diverged(f"Training diverged before step {history.steps}. Try another --seed.")
+                if not run.best_weights:
+                    raise Diverged(f"Training diverged by step {history.steps}. Try another --seed.")
+                log.warning("training diverged by step %d; keeping the best weights before it", history.steps)
+                return
             run.check(loss, validate, observe)
-            if checkpoint is not None and (
-                done() >= 1 or time.monotonic() - saved > SECONDS_BETWEEN_CHECKPOINTS
-            ):
+            if checkpoint is not None and (ended() or time.monotonic() - saved > SECONDS_BETWEEN_CHECKPOINTS):
                 run.save(checkpoint)
                 saved = time.monotonic()
                 if on_save is not None:
                     on_save(history)
 
-    total_steps = steps - history.steps if steps < 10**9 else None
-    for _ in numbered_steps() if label is None else progress(numbered_steps(), label, total_steps):
+    left = steps - history.steps if steps < UNLIMITED else None
+    for _ in take_steps() if label is None else progress(take_steps(), label, left):
         pass
     run.finish()
     return history
@@ -139,13 +138,23 @@ class _Run:
         self.weights: list[Tensor] = [weight for weight in model.parameters() if weight.requires_grad]
         self.device = self.weights[0].device
         self.optimizer = torch.optim.AdamW(
-            groups or self.weights, learning_rate, weight_decay=weight_decay, fused=self.device.type != "meta"
+            groups or self.weights, learning_rate, weight_decay=weight_decay, fused=True
         )
         self.rates = [group["lr"] for group in self.optimizer.param_groups]
         self.decay = average
         self.averages = _copy(self.weights) if average else []
         self.best_weights: list[Tensor] = []
         self.history = History()
+        self.start_clocks()
+
+    def start_clocks(self) -> None:
+        self.wall, self.cpu = time.perf_counter(), time.process_time()
+
+    def read_clocks(self) -> None:
+        wall, cpu = self.wall, self.cpu
+        self.start_clocks()
+        self.history.seconds += self.wall - wall
+        self.history.cpu_seconds += self.cpu - cpu
 
     def step(self, next_batch: Callable[[], Any], accumulate: int, rate: float, clip: float | None) -> Tensor:
         for group, full_rate in zip(self.optimizer.param_groups, self.rates, strict=True):

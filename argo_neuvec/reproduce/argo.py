@@ -1,0 +1,160 @@
+"""The Argo study: the paper's protocol on a workspace, with its random split and with held-out floats."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import torch
+
+from argo_neuvec.cluster import cluster
+from argo_neuvec.data.region import Region
+from argo_neuvec.errors import UserError
+from argo_neuvec.mapping import paper
+from argo_neuvec.mapping.paper_pool import paper_values
+from argo_neuvec.reproduce import budgets
+from argo_neuvec.reproduce.outputs import write_outputs
+from argo_neuvec.reproduce.runs import Outcome, Report, Run
+from argo_neuvec.reproduce.timing import seconds_per_sample
+from argo_neuvec.vecchia.devices import choose_device
+from argo_neuvec.vecchia.scores import score
+from argo_neuvec.workspace import Workspace
+
+SPLITS = ("random", "floats")
+TEST_SHARE = 0.2
+LEAST_FLOATS = 5
+PAPER_REGION = Region(-75, -45, 30, 45)
+
+
+def is_test(values: pd.DataFrame, split: str, seed: int) -> np.ndarray:
+    """A fifth of each year's values at random, as in the paper, or the values of a fifth of the floats."""
+    rng = np.random.default_rng(seed)
+    if split == "random":
+        rank = pd.Series(rng.random(len(values))).groupby(values["year"].to_numpy()).rank(pct=True)
+        return rank.to_numpy() > 1 - TEST_SHARE
+    floats = np.sort(np.asarray(values["platform_number"].unique()))
+    chosen = rng.permutation(floats)[: round(TEST_SHARE * len(floats))]
+    return values["platform_number"].isin(chosen).to_numpy()
+
+
+@dataclass(frozen=True, eq=False)
+class ArgoCell:
+    values: pd.DataFrame
+    scenario: str
+    split: str
+    model: str
+    recipe: budgets.Recipe
+    most_test_values: int | None
+    seed: int
+    device: str
+    ranges: tuple[float, ...] | None = None  # MT15's, on the same split
+
+    @property
+    def labels(self) -> dict[str, str | int]:
+        return {"scenario": self.scenario, "m": paper.M, "model": self.model, "split": self.split}
+
+    @property
+    def name(self) -> str:
+        return f"{self.split}-{self.model}"
+
+    @property
+    def training(self) -> str:
+        return self.name
+
+    def run(self, checkpoint: Path, report: Report) -> Outcome:
+        held_out = is_test(self.values, self.split, self.seed)
+        known, test = self.values[~held_out], self.values[held_out][: self.most_test_values]
+        recipe = self.recipe
+        # The paper's dropout is for the paper's models.
+        dropout = 0.0 if self.model == "neuvec" else paper.PUBLISHED.dropout
+        model = paper.PaperModel.fit_values(
+            self.model,
+            known,
+            self.seed,
+            self.device,
+            paper.Recipe(recipe.steps, recipe.batch, recipe.learning_rate, dropout=dropout),
+            None if self.ranges is None else torch.tensor(self.ranges),
+            **recipe.schedule,
+            checkpoint=checkpoint,
+            on_save=report,
+            label=self.name,
+        )
+        mean, sigma, _ = paper.Predictor(model, known).predict(
+            test["time"], test["longitude"], test["latitude"], test["pres"], floats=test["platform_number"]
+        )
+        columns = (test["value"].to_numpy(), mean, sigma, pd.factorize(test["platform_number"])[0])
+        ranges = {f"range_{axis}": value for axis, value in enumerate(model.ranges.tolist())}
+        return score(*map(torch.tensor, columns)) | {"test_values": len(test)} | ranges, model.history
+
+    def estimate_seconds(self, device: torch.device) -> float:
+        build = partial(paper.network, self.model, 0.0)
+        per_sample = seconds_per_sample(build, paper.D, paper.M, min(self.recipe.batch, 128), device)
+        tested = self.most_test_values or TEST_SHARE * len(self.values)
+        return self.recipe.duration(per_sample) + tested * per_sample / 2
+
+
+def reproduce_argo(
+    workspace: Workspace,
+    out: Path,
+    budget: str,
+    *,
+    seed: int = 0,
+    device: str = "auto",
+    scheduler: str | None = None,
+) -> None:
+    """Train and score the five models on both splits of the workspace's temperatures, and write the table."""
+    here = choose_device(device if scheduler is None else "auto")
+    values = _values(workspace, seed)
+    inside = PAPER_REGION.contains(values["longitude"], values["latitude"]).all()
+    scenario = "synthetic" if workspace.store.synthetic else "Gulf Stream" if inside else "other region"
+    most = budgets.TEST_SAMPLES["smoke"] if budget == "smoke" else None
+    cells = [
+        ArgoCell(values, scenario, split, model, recipe, most, seed, device)
+        for split in SPLITS
+        for model, recipe in budgets.ARGO[budget].items()
+    ]
+    settings = {
+        "study": "argo",
+        "budget": budget,
+        "seed": seed,
+        "data": _describe(values, workspace.store.synthetic),
+    }
+    checksum = f"{int(pd.util.hash_pandas_object(values, index=False).sum()) % 2**64:016x}"
+    with cluster(scheduler):
+        run = Run(out, settings | {"checksum": checksum})
+        run.announce(cells, here)
+        run.complete([cell for cell in cells if cell.model == "mt15"], distributed=scheduler is not None)
+        ranges = {
+            result["labels"]["split"]: tuple(result["scores"][f"range_{axis}"] for axis in range(paper.D))
+            for result in run.results()
+            if result["labels"]["model"] == "mt15" and result["status"] == "done"
+        }
+        cells = [replace(cell, ranges=ranges.get(cell.split)) for cell in cells]
+        run.complete(cells, distributed=scheduler is not None)
+    write_outputs(run)
+
+
+def _values(workspace: Workspace, seed: int) -> pd.DataFrame:
+    if not workspace.store.months():
+        raise UserError(
+            f"{workspace.path} has no observations. Run `argo-neuvec fetch {workspace.path}` first."
+        )
+    values = paper_values(workspace.observations(), "temp", seed)
+    floats = values["platform_number"].nunique()
+    if floats < LEAST_FLOATS:
+        raise UserError(
+            f"{workspace.path} has temperatures from {floats} floats, and holding out a fifth needs "
+            f"{LEAST_FLOATS}. Widen the region or the dates in its config.toml, and fetch or import more."
+        )
+    return values
+
+
+def _describe(values: pd.DataFrame, synthetic: bool) -> str:
+    region = Region.around(values["longitude"], values["latitude"])
+    return (
+        f"{len(values):,} {'synthetic ' if synthetic else ''}values "
+        f"from {values['platform_number'].nunique()} floats, "
+        f"{values['year'].min()} to {values['year'].max()}, longitude {region.west:g} to {region.east:g}, "
+        f"latitude {region.south:g} to {region.north:g}"
+    )

@@ -1,0 +1,78 @@
+"""From a run's cells to results.csv, the record, the tables and the figures."""
+
+import logging
+from typing import Any
+
+import pandas as pd
+
+from argo_neuvec.files import write_json, write_text
+from argo_neuvec.reproduce import figures, tables
+from argo_neuvec.reproduce.published import PUBLISHED_AS, published
+from argo_neuvec.reproduce.runs import FORMAT, Run
+
+log = logging.getLogger(__name__)
+
+SCORES = ["mse", "nll", "mse_se", "nll_se", "coverage_95", "interval_score", "test_values"]
+
+
+def write_outputs(run: Run) -> None:
+    cells, settings, folder = run.results(), run.settings, run.folder
+    budget = budget_name(settings)
+    results = results_frame(cells, settings)
+    write_text(folder / "results.csv", results.to_csv(index=False, float_format="%.6g", lineterminator="\n"))
+    by_cell = {cell["name"]: {key: cell[key] for key in ("status", "recipe", "machine")} for cell in cells}
+    write_json(folder / "record.json", {"format": FORMAT, **settings, "cells": by_cell})
+    if settings["study"] == "argo":
+        found = [tables.argo_table(results, budget, settings["data"])]
+    else:
+        found = tables.simulation_tables(results, budget, settings["design"])
+        curves = curves_frame(cells, budget)
+        write_text(
+            folder / "curves.csv", curves.to_csv(index=False, float_format="%.6g", lineterminator="\n")
+        )
+        figures.write_figures(folder, results, curves, budget)
+    write_text(folder / "table.md", "\n".join(table.markdown() for table in found))
+    write_text(folder / "table.tex", "\n".join(table.latex() for table in found))
+    log.info("wrote results.csv, table.md and the other outputs in %s", folder)
+
+
+def budget_name(settings: dict[str, Any]) -> str:
+    hours = settings.get("hours")
+    return settings["budget"] + (f" with {hours:g} h a cell" if hours else "")
+
+
+def results_frame(cells: list[dict[str, Any]], settings: dict[str, Any]) -> pd.DataFrame:
+    """A row for each cell, with the published figure where there is one."""
+    rows = []
+    for cell in cells:
+        history, batch = cell["history"], (cell["recipe"] or {}).get("batch", 0)
+        rows.append(
+            cell["labels"]
+            | {name: cell["scores"].get(name, float("nan")) for name in SCORES}
+            | {name: history[name] for name in ("seconds", "cpu_seconds", "steps")}
+            | {"batch": batch, "status": cell["status"], "device": cell["machine"]["device"]}
+        )
+    results = pd.DataFrame(rows).assign(budget=budget_name(settings), seed=settings["seed"])
+    theirs = published(settings["study"]).set_index(["scenario", "m", "model"])[["mse", "nll"]]
+    scenarios = ["Gulf Stream"] * len(results) if settings["study"] == "argo" else results["scenario"]
+    keys = pd.MultiIndex.from_arrays([scenarios, results["m"], results["model"].map(PUBLISHED_AS)])
+    results[["published_mse", "published_nll"]] = theirs.reindex(keys).to_numpy()
+
+    order = [*published("simulation")["scenario"].unique(), *PUBLISHED_AS]
+    rank = {name: place for place, name in enumerate(order)}
+    results = results.sort_values(
+        ["m", "scenario", "model"], key=lambda column: column if column.name == "m" else column.map(rank)
+    )
+    first = ["scenario", "m", "model", "mse", "nll", "seconds"]
+    return results[first + [name for name in results if name not in first]].reset_index(drop=True)
+
+
+def curves_frame(cells: list[dict[str, Any]], budget: str) -> pd.DataFrame:
+    """A row for each check of each cell's training."""
+    rows = [
+        cell["labels"] | point | {"samples": point["step"] * cell["recipe"]["batch"], "budget": budget}
+        for cell in cells
+        for point in cell["history"]["curve"]
+    ]
+    columns = ["scenario", "m", "model", "step", "samples", "seconds", "cpu_seconds", "loss", "mse", "nll"]
+    return pd.DataFrame(rows, columns=[*columns, "test_values", "budget"])

@@ -1,0 +1,110 @@
+"""Placement is checked without a GPU, on meta tensors: they refuse to mix with the CPU's, and to be read."""
+
+import copy
+
+import pytest
+import torch
+from torch.utils._python_dispatch import TorchDispatchMode
+from torch.utils._pytree import tree_leaves
+
+from argo_neuvec.errors import UserError
+from argo_neuvec.reproduce.scenarios import SCENARIOS, draw
+from argo_neuvec.vecchia.devices import choose_device, rows_at_once
+from argo_neuvec.vecchia.model import Neighbourhood
+from argo_neuvec.vecchia.training import train
+from tests.vecchia.models import BUILDERS, build, random_batch
+
+META = torch.device("meta")
+WAITS = {"_local_scalar_dense", "nonzero", "masked_select", "_linalg_check_errors", "equal"}
+GPUS = [
+    pytest.param(kind, marks=pytest.mark.skipif(not found, reason=f"no {kind} device"))
+    for kind, found in [("cuda", torch.cuda.is_available()), ("mps", torch.backends.mps.is_available())]
+]
+
+
+class Watch(TorchDispatchMode):
+    """Counts the operations that would wait for a GPU, and notes the device and type of every array."""
+
+    def __init__(self):
+        super().__init__()
+        self.waits, self.devices, self.dtypes = 0, set(), set()
+
+    def __torch_dispatch__(self, operation, types, args=(), kwargs=None):
+        result = operation(*args, **(kwargs or {}))
+        self.waits += operation.overloadpacket.__name__ in WAITS
+        arrays = [leaf for leaf in tree_leaves((args, result)) if torch.is_tensor(leaf) and leaf.ndim]
+        self.devices |= {array.device.type for array in arrays}
+        self.dtypes |= {array.dtype for array in arrays}
+        return result
+
+
+@pytest.mark.parametrize(
+    ("cuda", "mps", "expected"), [(True, True, "cuda"), (False, True, "mps"), (False, False, "cpu")]
+)
+def test_auto_takes_cuda_then_mps_then_the_cpu(monkeypatch, cuda, mps, expected):
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: cuda)
+    monkeypatch.setattr(torch.backends.mps, "is_available", lambda: mps)
+    assert choose_device("auto").type == expected
+
+
+@pytest.mark.parametrize("name", ["cuda", "tpu"])
+def test_an_absent_device_is_a_users_error(monkeypatch, name):
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
+    with pytest.raises(UserError, match=f"{name}.*cpu"):
+        choose_device(name)
+
+
+def test_blocks_follow_the_free_memory_of_a_gpu(monkeypatch):
+    monkeypatch.setattr(torch.cuda, "mem_get_info", lambda device: (7000, 16000))
+    monkeypatch.setattr(torch.cuda, "memory_reserved", lambda device: 3000)
+    monkeypatch.setattr(torch.cuda, "memory_allocated", lambda device: 2000)
+    assert rows_at_once(torch.device("cuda"), bytes_per_row=10) == 400
+
+
+@pytest.mark.parametrize("name", BUILDERS)
+def test_a_step_stays_on_its_device_without_float64(name):
+    model, batch = build(name).to(META), random_batch(device=META)
+    with Watch() as watch:
+        model.loss(batch).backward()
+        model.predict(batch)
+    assert (watch.devices, watch.waits) == ({"meta"}, 0)
+    assert watch.dtypes.isdisjoint({torch.float64})
+
+
+@pytest.mark.parametrize("scenario", SCENARIOS)
+def test_samples_are_drawn_on_the_device_without_float64(scenario):
+    draw(scenario, 2, 5, device=META)  # constants go to the device once
+    with Watch() as watch:
+        draw(scenario, 2, 5, "latin", META)
+    assert (watch.devices, watch.waits) == ({"meta"}, 0)
+    assert watch.dtypes.isdisjoint({torch.float64})
+
+
+def test_the_trainer_waits_only_at_its_checks():
+    with Watch() as watch:
+        train(build("mt15"), random_batch, 6, check_every=3, clip=1.0, average=0.9, accumulate=2)
+    assert watch.waits == 2
+
+
+@pytest.mark.parametrize("kind", GPUS)
+@pytest.mark.parametrize("name", BUILDERS)
+def test_a_gpu_agrees_with_the_cpu_and_trains(name, kind):
+    model, batch = build(name), random_batch(32)
+    twin, moved = copy.deepcopy(model).to(kind), Neighbourhood(*(field.to(kind) for field in batch))
+    torch.testing.assert_close(twin(moved), model(batch), check_device=False, rtol=1e-2, atol=1e-2)
+    before = twin.loss(moved).item()
+    train(twin, lambda: moved, 30, clip=1.0, average=0.5)
+    assert twin.loss(moved).item() < before
+
+
+@pytest.mark.skipif(not torch.cuda.is_available(), reason="no cuda device")
+@pytest.mark.parametrize("name", BUILDERS)
+def test_cuda_sees_no_wait_in_a_step(name):
+    model, device = build(name).cuda(), torch.device("cuda")
+    model.loss(draw("DTMT15", 64, 30, device=device)).backward()
+    torch.cuda.set_sync_debug_mode("error")
+    try:
+        model.loss(draw("DTMT15", 64, 30, device=device)).backward()
+    finally:
+        torch.cuda.set_sync_debug_mode("default")
+    assert all(weight.grad.isfinite().all() for weight in model.parameters())

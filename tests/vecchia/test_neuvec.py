@@ -1,0 +1,38 @@
+import torch
+from torch.distributions import MultivariateNormal
+
+from argo_neuvec.reproduce.scenarios import TrueKernel, draw
+from argo_neuvec.vecchia.kernels import krige
+from argo_neuvec.vecchia.neuvec import NeuVec
+from argo_neuvec.vecchia.scores import gaussian_nll, score
+from argo_neuvec.vecchia.training import train
+from tests.vecchia.models import build, random_batch
+
+
+def test_the_loss_and_its_gradient_equal_the_plain_densities():
+    model, batch = build("neuvec").double(), random_batch(present=1, dtype=torch.float64)
+    values = torch.cat([batch.yc, batch.y[:, None]], dim=1)
+    joint = (
+        -MultivariateNormal(model.prior_mean(batch), model.kernel(batch.points())).log_prob(values).mean() / 8
+    )
+    target = gaussian_nll(batch.y, *model(batch)).mean()
+    loss = model.loss(batch)
+    torch.testing.assert_close(2 * loss, joint + target)
+    for term, parts in [(joint, [model.kernel, model.mean]), (target, [model.beta, model.log_sigma])]:
+        weights = [weight for part in parts for weight in part.parameters()]
+        ours = torch.autograd.grad(2 * loss, weights, retain_graph=True)
+        torch.testing.assert_close(ours, torch.autograd.grad(term, weights))
+
+
+def test_it_starts_as_its_kernel():
+    model, batch = NeuVec(3), random_batch()
+    torch.testing.assert_close(model.conditional(batch), krige(model.kernel(batch.points()), batch.mask))
+
+
+def test_it_learns_a_periodic_process_and_serves_an_m_that_it_never_saw():
+    torch.manual_seed(0)
+    model = NeuVec(3)
+    train(model, lambda: draw("Periodic", 24, 12), 150, learning_rate=2e-2, warmup=0.02, clip=1.0)
+    test = draw("Periodic", 500, 30)
+    ours, true = (score(test.y, *each.predict(test))["nll"] for each in (model, TrueKernel("Periodic")))
+    assert ours < true + 0.3  # the published NeuVec is 0.47 away, and MT15 0.84
