@@ -34,6 +34,7 @@ class Chart:
         self.centre = sum(region.longitudes) / 2
         polar = max(-region.south, region.north) > MERCATOR_LIMIT
         self.projection = (ccrs.PlateCarree if polar else ccrs.Mercator)(float(wrap(self.centre)))
+        self.highest_latitude = 90 if polar else MERCATOR_LIMIT
         self._degrees = self.projection.as_geodetic()
         self._per_degree = self.projection.x_limits[1] / 180
         self.left, self.right = (region.width / 2 * side * self._per_degree for side in (-1, 1))
@@ -59,10 +60,15 @@ class Chart:
         points = self._degrees.transform_points(self.projection, np.zeros(up.size), up.ravel())
         return points[:, 1].reshape(up.shape)
 
-    def land(self) -> shapely.MultiPolygon:
-        """The region's land, in x and y."""
+    def land(self, margin: float = 0) -> shapely.MultiPolygon:
+        """The land in the region and up to `margin` degrees around it, in x and y."""
+        width = min(self.region.width + 2 * margin, 359.99)
+        west = float(wrap(self.centre - width / 2))
+        south = max(self.region.south - margin, -self.highest_latitude)
+        north = min(self.region.north + margin, self.highest_latitude)
+        land = basemap.land(_eastward(west, width, south, north))
         return shapely.transform(
-            basemap.land(self.region), lambda points: np.c_[self.x(points[:, 0]), self.y(points[:, 1])]
+            land, lambda at: np.c_[(at[:, 0] - west - width / 2) * self._per_degree, self.y(at[:, 1])]
         )
 
     def axes(self, figure: Figure, cell: SubplotSpec) -> GeoAxes:
@@ -114,7 +120,11 @@ def region_of(longitude: ArrayLike, latitude: ArrayLike) -> Region:
     """The box that a grid's coordinates span, a little wider if it is a single row or column."""
     east, north = np.unwrap(np.atleast_1d(longitude), period=360), np.atleast_1d(latitude)
     pad_east, pad_north = (0.125 if len(axis) == 1 else 0 for axis in (east, north))
-    west = float(wrap(east[0] - pad_east))
-    edge = west + float(np.ptp(east)) + 2 * pad_east
     south, top = np.clip([north.min() - pad_north, north.max() + pad_north], -90, 90).tolist()
-    return Region(west, edge if edge <= 360 else edge - 360, south, top)
+    return _eastward(float(wrap(east[0] - pad_east)), float(np.ptp(east)) + 2 * pad_east, south, top)
+
+
+def _eastward(west: float, width: float, south: float, north: float) -> Region:
+    if west + width > 360:
+        return Region(west, west + width - 360, south, north)
+    return Region(west, west + width, south, north)
