@@ -1,7 +1,6 @@
 """The Argo study: the paper's protocol on a workspace, with its random split and with held-out floats."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +8,7 @@ import pandas as pd
 import torch
 
 from argo_neuvec.cluster import cluster
+from argo_neuvec.data.prepare import Scaling
 from argo_neuvec.data.region import Region
 from argo_neuvec.errors import UserError
 from argo_neuvec.mapping import paper
@@ -88,8 +88,10 @@ class ArgoCell:
         return score(*map(torch.tensor, columns)) | {"test_values": len(test)} | ranges, model.history
 
     def estimate_seconds(self, device: torch.device) -> float:
-        build = partial(paper.network, self.model, 0.0)
-        per_sample = seconds_per_sample(build, paper.D, paper.M, min(self.recipe.batch, 128), device)
+        network = paper.PaperModel(self.model, Scaling.fit(self.values), 0.0, 1.0, 0.0, self.seed).network
+        per_sample = seconds_per_sample(
+            lambda: network, paper.D, paper.M, min(self.recipe.batch, 128), device
+        )
         tested = self.most_test_values or TEST_SHARE * len(self.values)
         return self.recipe.duration(per_sample) + tested * per_sample / 2
 
