@@ -39,3 +39,9 @@ def score(y: Tensor, mean: Tensor, sigma: Tensor, groups: Tensor | None = None) 
             float(totals.std() * len(totals) ** 0.5 / len(y)) if len(totals) > 1 else math.nan
         )
     return scores
+
+
+def student_nll(y: Tensor, mean: Tensor, sigma: Tensor, freedom: Tensor) -> Tensor:
+    """As `gaussian_nll`, for Student-t errors whose standard deviation is `sigma`."""
+    constant = (freedom / 2).lgamma() - ((freedom + 1) / 2).lgamma() + (math.pi * (freedom - 2)).log() / 2
+    return constant + sigma.log() + (freedom + 1) / 2 * (((y - mean) / sigma).square() / (freedom - 2)).log1p()
