@@ -128,7 +128,8 @@ def _edit(path: Path, old: Config, new: Config) -> None:
 
 
 def _report(account: Account, variable: str, folder: Path) -> None:
-    kept = f"{account.kept:,} good {variable} values (profiles: {account.profiles:,}, floats: {account.floats:,})"
+    kept = f"{account.kept:,} good {variable} values"
+    kept += f" (profiles: {account.profiles:,}, floats: {account.floats:,})"
     dropped = f" Dropped {account.dropped.total():,}:{account.reasons()}" if account.dropped else ""
     log.info("Kept %s.%s", kept, dropped)
     if account.dropped.keys() & {quality.OUTSIDE_REGION, quality.OUTSIDE_DATES}:

@@ -25,15 +25,11 @@ CLOCK = re.compile(
 FILLER = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*|st|nd|rd|th|of|at|[年月日]")
 
 
-class AmbiguousDate(ValueError):
-    """Its day and month could be read in more than one order."""
-
-
 def parse_time(text: str, date_order: str | None = None, zone: tzinfo = UTC) -> datetime:
     """The moment in UTC, with no tzinfo. A ValueError says what the text should have been."""
     moments = set(readings(text, zone, date_order).values())
     if len(moments) > 1:
-        raise AmbiguousDate("a date whose day and month cannot be confused, such as 2020-04-03")
+        raise ValueError("a date whose day and month cannot be confused, such as 2020-04-03")
     if not moments:
         raise ValueError(EXPECTED)
     return moments.pop()

@@ -20,6 +20,7 @@ from argo_neuvec.progress import progress
 log = logging.getLogger(__name__)
 
 MOST_NOTES = 10
+DATA_NAME = re.compile(r"[^.]*|.*\.(nc4?|(net)?cdf|parquet|pq|json|[ct]sv|txt|dat|tab|gz|zip|xlsx?)", re.I)
 MERGED_SENSORS = re.compile(r"S[RD]\d+_\d+D?\.nc|\d+_Sprof\.nc")
 
 
@@ -42,10 +43,11 @@ def import_files(
 ) -> Account:
     """Add all of the files' good values, or none if one is damaged."""
     account = Account()
+    files = _files(paths, store, account)
 
     def judged() -> Iterator[pd.DataFrame]:
         withdraws = False
-        for raw in progress(_batched(_tables(files_in(paths), options, account)), "reading chunks"):
+        for raw in _batched(_tables(files, options, account)):
             levels, dropped = quality.judge(raw, selection, variable.column)
             account.dropped += dropped
             account.kept += int(levels[variable.column].count())
@@ -68,23 +70,28 @@ def import_files(
     return account
 
 
-def files_in(paths: Sequence[Path]) -> list[Path]:
+def _files(paths: Sequence[Path], store: Store, account: Account) -> list[Path]:
     """Each file once, from the least authority to the most: a folder's in the order of their names."""
     files: dict[Path, Path] = {}
     for path in paths:
         if not path.exists():
             raise UserError(f"{path} does not exist. Check the path.")
-        for file in sorted(_walk(path)) if path.is_dir() else [path]:
-            files.setdefault(file.resolve(), file)
+        for file in sorted(_walk(path, {store.folder, store.folder.parent})) if path.is_dir() else [path]:
+            if file == path or (
+                DATA_NAME.fullmatch(file.name) and not file.name.upper().startswith("README")
+            ):
+                files.setdefault(file.resolve(), file)
+            else:
+                account.passed_over.append(f"{file}: Its name is not that of a data file.")
     # A biogeochemical file repeats the core one's cast on other levels.
     return sorted(files.values(), key=lambda file: not MERGED_SENSORS.fullmatch(file.name))
 
 
-def _walk(top: Path) -> Iterator[Path]:
+def _walk(top: Path, leave_out: set[Path]) -> Iterator[Path]:
     def refuse(error: OSError) -> None:
         raise error
 
-    seen = {top.resolve()}
+    seen = {folder.resolve() for folder in (top, *leave_out)}  # also stops links that lead in circles
     for folder, folders, names in os.walk(top, onerror=refuse, followlinks=True):
         targets = {Path(folder, name).resolve(): name for name in folders if not name.startswith(".")}
         folders[:] = [name for target, name in targets.items() if target not in seen]
@@ -94,10 +101,10 @@ def _walk(top: Path) -> Iterator[Path]:
 
 def _tables(files: list[Path], options: readers.Options, account: Account) -> Iterator[pd.DataFrame]:
     """The files' chunks, last file first, since the first good value at a pressure is the one kept."""
-    for number, path in reversed(list(enumerate(files, 1))):
+    for number, path in progress(list(enumerate(files, 1))[::-1], "reading files"):
         try:
             rows = 0
-            for raw in readers.read(path, options):
+            for raw in progress(readers.read(path, options), f"chunks of {path.name}"):
                 rows += len(raw)
                 # Tables may be parts of one, cut anywhere, so they all count as one version.
                 whole_profiles = readers.kind_of(path) in ("netcdf", "json")

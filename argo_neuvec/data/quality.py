@@ -150,10 +150,10 @@ def _spell(cell: Any) -> str:
     return "" if text.lower() in ("nan", "none") else text
 
 
-def _spelled(raw: pd.DataFrame, name: str, tidy: Callable[[str], str] = str) -> pd.Categorical:
+def _spelled(raw: pd.DataFrame, name: str, tidy: Callable[[str], str] = str) -> "pd.Categorical[str]":
     """A column as text, blank where it is absent. Each distinct cell is looked at once."""
-    codes, cells = pd.factorize(raw[name]) if name in raw else (np.full(len(raw), -1), [])
-    return pd.Categorical([*(tidy(_spell(cell)) for cell in cells), tidy("")])[codes]
+    codes, cells = pd.factorize(raw[name]) if name in raw else (np.full(len(raw), -1), pd.Index([]))
+    return pd.Categorical([tidy(_spell(cell)) for cell in [*cells.tolist(), ""]])[codes]
 
 
 def _among(raw: pd.DataFrame, name: str, test: Callable[[str], bool]) -> np.ndarray:
@@ -200,7 +200,7 @@ def _cycle(raw: pd.DataFrame, time: pd.Series) -> np.ndarray:
     return np.where((np.abs(cycle) < 2**31) & (cycle != CYCLE_FILL) & (cycle == cycle.round()), cycle, np.nan)
 
 
-def _data_mode(raw: pd.DataFrame) -> pd.Categorical:
+def _data_mode(raw: pd.DataFrame) -> "pd.Categorical[str]":
     """R, A or D. Where the table does not say, a level that has been through adjustment is A."""
     stated = _spelled(raw, "temp_data_mode" if "temp_data_mode" in raw else "data_mode", _mode_letter)
     codes = stated.set_categories(MODES).codes
@@ -217,7 +217,7 @@ def _mode_letter(text: str) -> str:
     return text[:1].upper()
 
 
-def _measurement(raw: pd.DataFrame, name: str, mode: pd.Categorical) -> tuple[np.ndarray, np.ndarray]:
+def _measurement(raw: pd.DataFrame, name: str, mode: "pd.Categorical[str]") -> tuple[np.ndarray, np.ndarray]:
     """The value that the data mode calls for, and whether its flag is good. There is no falling back."""
     value, flag = _possible(raw, name, name), _flagged_good(raw, f"{name}_qc")
     if f"{name}_adjusted" not in raw:  # its maker has chosen already, as argopy's standard mode does

@@ -4,6 +4,7 @@ Files are named after their content and never change. A write adds files and the
 so it happens whole or not at all, however many months it touches. Writers take turns; readers need not.
 """
 
+import filecmp
 import shutil
 import uuid
 from collections.abc import Iterable, Iterator
@@ -178,7 +179,7 @@ class Store:
             return CATALOGUE.empty_table().to_pandas().assign(version=0)
         rows = pd.concat(entries) if len(entries) > 1 else entries[0]
         path = self.folder / catalogue.file_name(f"{origin}/{month}", rows["checksum"].to_numpy())
-        if not path.exists():
+        if not path.exists() or not filecmp.cmp(draft, path, shallow=False):
             with atomic(path) as partial:
                 draft.replace(partial)
         return rows

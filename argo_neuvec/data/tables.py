@@ -1,5 +1,6 @@
 """Users' own tables: points to predict at, and results to take away."""
 
+import logging
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from pathlib import Path
@@ -10,13 +11,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from argo_neuvec.data import readers, spill
+from argo_neuvec.data import readers, spill, text
 from argo_neuvec.data.quality import POSSIBLE, tidy_longitude, whole_seconds
 from argo_neuvec.data.readers import cells
 from argo_neuvec.data.readers.sheet import refuse_past
 from argo_neuvec.data.readers.tidy import PLACE, TIME_PARTS, Tidier
 from argo_neuvec.errors import UserError
 from argo_neuvec.files import atomic
+
+log = logging.getLogger(__name__)
 
 MOST_POINTS = 50_000_000
 MOST_POINT_BYTES = 4_000_000_000
@@ -46,6 +49,10 @@ def read_points(path: str | Path, **options: str | None) -> tuple[pd.DataFrame, 
         table = pd.concat(chunks)
         points = tidier.tidy(table)[["time", *RANGES]]
         _refuse_impossible(points, sheet.counted_in)
+        if sheet.counted_in == "line" and not settled.encoding and not text.is_unicode(path):
+            log.warning(
+                "%s is not Unicode, and was read as cp1252. If its text looks wrong, give --encoding.", path
+            )
         for name, column in tidier.columns.items():
             if name in PLACE and cells.is_text(table[column.position]):
                 numbers = tidier.numbers(name, table[column.position])
@@ -79,7 +86,7 @@ def write_table(frames: pd.DataFrame | Iterable[pd.DataFrame], path: str | Path)
         if kind == "parquet":
             with pq.ParquetWriter(partial, first.schema) as writer:
                 for table in chain([first], tables):
-                    writer.write_table(table)
+                    writer.write_table(table.cast(first.schema))
         else:
             with partial.open("w", encoding="utf-8", newline="") as file:
                 file.write(",".join(_csv_cells(pa.array(first.column_names)).to_pylist()) + "\n")
@@ -94,10 +101,8 @@ def _refuse_impossible(points: pd.DataFrame, counted_in: str) -> None:
             )
     for name, (low, high) in RANGES.items():
         if (impossible := ~points[name].between(low, high)).any():
-            row = impossible.idxmax()
-            raise UserError(
-                f"In {counted_in} {row}, {name} is {points[name][row]:g}, outside {low} to {high}. Correct the row."
-            )
+            row, value = impossible.idxmax(), points[name][impossible].iloc[0]
+            raise UserError(f"In {counted_in} {row}, {name} is {value:g}, not {low} to {high}. Correct it.")
 
 
 def _distinct(headers: list[str]) -> list[str]:
@@ -126,13 +131,13 @@ def _csv_cells(column: pa.Array) -> pa.Array:
     if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
         return column.cast(pa.string()).fill_null("")
     try:
-        text = column.cast(pa.string()).fill_null("")
+        words = column.cast(pa.string()).fill_null("")
     except pa.ArrowException:  # lists, raw bytes and the like
-        text = pa.array(["" if cell is None else str(cell) for cell in column.to_pylist()], pa.string())
+        words = pa.array(["" if cell is None else str(cell) for cell in column.to_pylist()], pa.string())
     formula = pc.and_not(
-        pc.match_substring_regex(text, FORMULA), pc.match_substring_regex(text, SIGNED_NUMBER)
+        pc.match_substring_regex(words, FORMULA), pc.match_substring_regex(words, SIGNED_NUMBER)
     )
-    text = pc.if_else(formula, pc.binary_join_element_wise("'", text, ""), text)
+    words = pc.if_else(formula, pc.binary_join_element_wise("'", words, ""), words)
     # Semicolons and tabs are quoted too, since a spreadsheet may split on them and find a formula after.
-    quoted = pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', "")
-    return pc.if_else(pc.match_substring_regex(text, '[",;\t\r\n]'), quoted, text)
+    quoted = pc.binary_join_element_wise('"', pc.replace_substring(words, '"', '""'), '"', "")
+    return pc.if_else(pc.match_substring_regex(words, '[",;\t\r\n]'), quoted, words)

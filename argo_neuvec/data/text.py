@@ -1,6 +1,7 @@
 """Text, in whichever encoding it was saved."""
 
 import codecs
+from pathlib import Path
 
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -8,6 +9,7 @@ MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+HEAD_BYTES = 2000
 WINDOWS_FALLBACK = "argo_neuvec.windows"
 
 
@@ -22,15 +24,32 @@ def _as_windows(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error(WINDOWS_FALLBACK, _as_windows)
 
 
-def encoding_of(head: bytes) -> str:
+def head(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(HEAD_BYTES)
+
+
+def encoding_of(content: bytes) -> str:
     """The encoding that a file's first bytes show, to be used with `errors=WINDOWS_FALLBACK`."""
     for mark, encoding in MARKS:
-        if head.startswith(mark):
+        if content.startswith(mark):
             return encoding
-    even, odd = (head[start:2000:2].count(0) for start in (0, 1))
-    if abs(even - odd) > len(head[:2000]) / 4:  # UTF-16 with no mark: every other byte of plain text is zero
+    even, odd = (content[start:HEAD_BYTES:2].count(0) for start in (0, 1))
+    # In UTF-16 with no mark, every other byte of plain text is zero.
+    if abs(even - odd) > min(len(content), HEAD_BYTES) / 4:
         return "utf-16-le" if odd > even else "utf-16-be"
     return "utf-8-sig"
+
+
+def is_unicode(path: Path) -> bool:
+    """Whether the file decodes with no help from a code page."""
+    try:
+        with path.open(encoding=encoding_of(head(path))) as lines:
+            while lines.read(1 << 20):
+                pass
+    except UnicodeError:
+        return False
+    return True
 
 
 def decode(content: bytes) -> str:

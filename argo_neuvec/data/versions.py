@@ -51,7 +51,9 @@ def one_version(levels: pd.DataFrame) -> pd.DataFrame:
     """
     if levels.empty:
         return levels
-    profile, version, pres = profile_numbers(levels), levels["version"].to_numpy(), levels["pres"].to_numpy()
+    profile, version = profile_numbers(levels), levels["version"].to_numpy()
+    # The GDAC's own files of one profile can differ in the last bit of a pressure.
+    pres = levels["pres"].to_numpy(float).round(3)
     seconds = levels["time"].to_numpy("datetime64[s]").astype("int64")
 
     def highest(rank: np.ndarray, among: np.ndarray) -> np.ndarray:
@@ -78,7 +80,7 @@ def one_version(levels: pd.DataFrame) -> pd.DataFrame:
     merged = {name: _first_good(values[name][rows], starts) for name in MEASURED}
     kept = rows[starts]
     cast = {name: levels[name].array[leader[kept]] for name in CAST}
-    return pd.DataFrame({**cast, "pres": pres[kept], **merged, "version": version[kept]})
+    return pd.DataFrame({**cast, "pres": levels["pres"].array[kept], **merged, "version": version[kept]})
 
 
 def _first_good(values: np.ndarray, starts: np.ndarray) -> np.ndarray:

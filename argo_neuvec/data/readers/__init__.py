@@ -1,4 +1,4 @@
-"""Every kind of file that users bring, read into tables for the quality rule. Content decides, not the name."""
+"""Every kind of file that users bring, as tables for the quality rule. Content decides, not the name."""
 
 import re
 from collections.abc import Iterator
@@ -47,8 +47,7 @@ def read(path: Path, options: Options | None = None) -> Iterator[pd.DataFrame]:
 
 def kind_of(path: Path) -> str:
     """One of parquet, netcdf, json and text."""
-    with path.open("rb") as file:
-        head = file.read(2000)
+    head = text.head(path)
     if head[:4] in SIGNATURES:
         return SIGNATURES[head[:4]]
     if head.startswith(PACKED):
@@ -64,9 +63,10 @@ def kind_of(path: Path) -> str:
     ):
         found = "a server's error page" if page else "damaged" if start else "empty"
         raise UserError(f"It is {found}, and no {path.suffix} file. Get a fresh copy.")
-    if "\0" in start and promised:
+    binary = "\0" in start.split("\n")[0] or start.count("\0") > len(start) / 4
+    if binary and promised:
         raise UserError(f"It is damaged, or no {path.suffix} file. Get a fresh copy.")
-    if "\0" in start:
+    if binary:
         raise NoProfiles("It is not NetCDF, Parquet, CSV or JSON.")
     return "text"
 
@@ -108,8 +108,9 @@ def _observations(sheet: Sheet, options: Options) -> Iterator[pd.DataFrame]:
         raise NoProfiles("It holds predictions, not observations.")
     lacking = tidier.lacking("platform_number", "time", "longitude", "latitude", "pres")
     if len(tidier.lacking("temp", "psal")) == 2:
-        raise (NoProfiles if lacking else UserError)(tidier.complaint([*lacking, "temp"]))
-    if lacking:
-        raise UserError(tidier.complaint(lacking))
+        lacking.append("temp")
+    if lacking:  # by a mistake, or because it is another kind of table, such as an index or points
+        other_kind = len(lacking) > (1 if "temp" in lacking else 2)
+        raise (NoProfiles if other_kind else UserError)(tidier.complaint(lacking))
     for chunk in sheet.chunks([column.position for column in tidier.columns.values()]):
         yield tidier.tidy(chunk)

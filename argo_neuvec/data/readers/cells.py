@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
-from datetime import UTC, tzinfo
+from datetime import UTC, datetime, tzinfo
 from typing import Any
 
 import numpy as np
@@ -14,18 +14,23 @@ from argo_neuvec.data import dates
 from argo_neuvec.data.readers.sheet import BadCell
 
 MISSING = ("", "nan", "NaN", "na", "NA", "n/a", "#n/a", "<na>", "nat", "null", "none", "-", "--", "—", "\\n")
+LOOK_ALIKES = {0x200B: "", 0xFEFF: "", 0x2212: "-", 0x2013: "-"} | {
+    n + 0xFEE0: chr(n) for n in range(33, 127)
+}
 PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|[-+]?inf", re.IGNORECASE)
 GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '’])\d{3}(\1\d{3})*(?P<fraction>(?!\1)[.,]\d*)?")
 ANGLE = re.compile(
-    r"(?P<before>[NSEW-])? ?(?P<degrees>\d+(\.\d+)?) ?[°º ]? ?(?<![\d.](?=\d))"
-    r"((?P<minutes>[0-5]?\d(\.\d+)?) ?['′’ ]? ?(?<!\d(?=\d))((?P<seconds>[0-5]?\d(\.\d+)?) ?[\"″”]?)?)? ?(?P<after>[NSEW])?"
+    r"(?P<before>[NSEW-])? ?(?P<degrees>\d+(\.\d+)?)"
+    r"([°º ]+(?P<minutes>[0-5]?\d(\.\d+)?)(['′’ ]+(?P<seconds>[0-5]?\d(\.\d+)?))?)?"
+    r"[°º'′’\"″” ]*(?P<after>[NSEW])?"
 )
 ISO = r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:\d\d)?)?"
 SECONDS = {"day": 86400, "hour": 3600, "minute": 60, "second": 1, "millisecond": 1e-3, "microsecond": 1e-6}
 SECONDS["nanosecond"] = 1e-9
+SPREADSHEET_DAYS = "days since 1899-12-30"
 # Counts with no stated unit, where only one reading gives a date from 1990 to 2039.
 COUNTS = {
-    (32_874, 51_136): "days since 1899-12-30",  # spreadsheets
+    (32_874, 51_136): SPREADSHEET_DAYS,
     (6.3e8, 2.2e9): "seconds since 1970-01-01",
     (6.3e11, 2.2e12): "milliseconds since 1970-01-01",
 }
@@ -37,7 +42,7 @@ def is_text(cells: pd.Series) -> bool:
 
 def bare(cell: Any) -> str:
     """Without the padding, and the marks that keep a spreadsheet from touching it. Blank if it is missing."""
-    text = " ".join(str(cell).replace("\u200b", "").replace("\ufeff", "").replace("−", "-").split())
+    text = " ".join(str(cell).translate(LOOK_ALIKES).split())
     text = text[2:-1] if text.startswith('="') and text.endswith('"') else text.removeprefix("'")
     return "" if text.lower() in MISSING else text
 
@@ -76,8 +81,8 @@ def numbers(
 
     def read(cell: Any) -> float:
         text = bare(cell)
-        if thousands and (grouped := GROUPED.fullmatch(text)):
-            text = _ungrouped(text, grouped, decimal)
+        if thousands:
+            text = _ungrouped(text, decimal)
         text = text.replace(",", ".")
         if not text or PLAIN.fullmatch(text):
             return float(text or "nan")
@@ -101,39 +106,41 @@ def times(cells: pd.Series, unit: str, zone: tzinfo, date_order: Callable[[], st
         return _counted(numbers(cells), unit)
     codes, distinct = pd.factorize(cells)
     text = pd.Series(distinct).astype("str")
+    counts = _plain_numbers(text.str.replace(",", ".").str.strip())
+    if counts is not None:
+        for (low, high), count_unit in COUNTS.items():
+            if not ((counts < low) | (counts >= high)).any():
+                moments = _counted(np.append(counts, np.nan), count_unit)[codes]
+                return _in_utc(pd.Series(moments), zone if count_unit == SPREADSHEET_DAYS else UTC)
     moments = np.full(len(text) + 1, np.datetime64("NaT"), "datetime64[ms]")
     if zone is UTC:
         iso = text.where(text.str.fullmatch(ISO))
         moments[:-1] = _in_utc(pd.to_datetime(iso, format="ISO8601", utc=True, errors="coerce"), zone)
-    for n in np.flatnonzero(np.isnat(moments[:-1])):
+    unread = np.flatnonzero(np.isnat(moments[:-1]))
+    for n, cell in zip(unread, distinct[unread].tolist(), strict=True):
         try:
-            moments[n] = _moment(bare(distinct[n]), zone, date_order)
-        except dates.AmbiguousDate:
-            raise BadCell(
-                cells,
-                distinct[n],
-                "could have its day and month in either order. Give --date-order dmy, mdy or ymd.",
-            ) from None
+            moments[n] = _moment(bare(cell), zone, date_order)
         except ValueError as error:
-            raise BadCell(cells, distinct[n], f"is not {error}.") from None
+            raise BadCell(cells, cell, str(error)) from None
     return moments[codes]
 
 
-def _moment(text: str, zone: tzinfo, date_order: Callable[[], str | None]) -> np.datetime64:
+def _moment(text: str, zone: tzinfo, date_order: Callable[[], str | None]) -> datetime | None:
     if not text:
-        return np.datetime64("NaT")
-    if PLAIN.fullmatch(number := text.replace(",", ".")):
-        for (low, high), unit in COUNTS.items():
-            if low <= float(number) < high:
-                counted = _counted(np.array([float(number)]), unit)
-                return _in_utc(pd.Series(counted), zone if "1899" in unit else UTC)[0]
-        text = text.removesuffix(".0")
-        if not dates.readings(text):
-            raise ValueError(
-                "a date. For a count, give its unit in the header: `time (days since 1950-01-01)`"
-            )
-    obvious = len(dates.readings(text)) == len(dates.ORDERS) and not re.match(r"\d\d?\W+\d\d?\W", text)
-    return np.datetime64(dates.parse_time(text, None if obvious else date_order(), zone))
+        return None
+    number = PLAIN.fullmatch(text)
+    readings = dates.readings(text.removesuffix(".0") if number else text, zone)
+    if not readings:
+        cure = "For a count, name its unit in the header: `time (days since 1950-01-01)`."
+        raise ValueError(f"is not {dates.EXPECTED}. {cure if number else 'Correct it.'}")
+    if len(readings) < len(dates.ORDERS) or len(set(readings.values())) > 1:
+        order = date_order()
+        readings = dates.readings(text, zone, order)
+        if not readings:
+            raise ValueError(f"is no date in the order {order}. Correct it, or give another --date-order.")
+        if len(set(readings.values())) > 1:
+            raise ValueError(f"could be read in several orders. Give --date-order {' or '.join(readings)}.")
+    return next(iter(readings.values()))
 
 
 def _counted(counts: np.ndarray, unit: str) -> np.ndarray:
@@ -159,7 +166,12 @@ def _plain_numbers(cells: pd.Series) -> np.ndarray | None:
         return None
 
 
-def _ungrouped(text: str, grouped: re.Match, decimal: str | None) -> str:
+def _ungrouped(text: str, decimal: str | None) -> str:
+    grouped = GROUPED.fullmatch(text)
+    if grouped is None:
+        if decimal and {".": ",", ",": "."}[decimal] in text:
+            raise ValueError(f"lacks the decimal mark of the rest of the file, {decimal!r}. Correct it.")
+        return text
     mark = grouped[1]
     if mark in ".," and text.count(mark) == 1 and not grouped["fraction"]:
         if mark == (decimal or "."):

@@ -24,8 +24,7 @@ DATA_CELL = re.compile(r"""\s*["'=]*[-+−]?[.,]?\d""")
 
 
 def open_sheet(path: Path, encoding: str | None) -> Sheet:
-    with path.open("rb") as file:
-        encoding = encoding or text.encoding_of(file.read(2000))
+    encoding = encoding or text.encoding_of(text.head(path))
     with _open(path, encoding) as file:
         head = list(islice(_lines(file), LINES_BEFORE_HEADER))
     start, delimiter, headers = _header(head)
@@ -50,7 +49,7 @@ def _open(path: Path, encoding: str) -> TextIO:
 
 def _lines(file: TextIO) -> Iterator[str]:
     for number, line in enumerate(iter(partial(file.readline, LONGEST_LINE), ""), 1):
-        if "\0" in line:
+        if "\0" * 64 in line:  # more than padding
             raise UserError(f"Line {number} is not text, so the file is damaged. Get a fresh copy.")
         if len(line) == LONGEST_LINE:
             raise UserError(f"Line {number} is past the limit of {LONGEST_LINE:,} characters. Is it a table?")
@@ -116,8 +115,8 @@ def _records(lines: Iterator[str], skipped: int, delimiter: str, headers: list[s
                     continue
                 if "".join(row[width:]).strip() or len(row) <= known[-1]:
                     raise UserError(
-                        f"Line {number} has {len(row)} cells, and the header {width}. If the file was cut short, "
-                        "get a fresh copy; otherwise correct the line."
+                        f"Line {number} has {len(row)} cells, and the header {width}. "
+                        "If the file was cut short, get a fresh copy; otherwise correct the line."
                     )
                 row = [*row, *[""] * width][:width]
             row.append(number)
@@ -136,7 +135,7 @@ def _swallowed(cell: str, delimiter: str, width: int) -> bool:
 
 
 def _is_aside(row: list[str], headers: list[str]) -> bool:
-    """Whether the row is empty, a note, a rule, the units, or the header again, as in files joined end to end."""
+    """Whether the row is empty, a note, a rule, the units, or the header again (in joined files)."""
     filled = [cell for cell in row if cell.strip(" \t\xa0\x1a\ufeff-=_")]
     if not filled or (filled[0].startswith("#") and not _is_data(row)) or _is_units(row):
         return True

@@ -53,7 +53,7 @@ def open_sheet(path: Path, most_rows: int) -> Iterator[Sheet]:
 
 
 def _check_whole(path: Path) -> None:
-    """The NetCDF library reads a classic file that is cut short as if it went on with zeros. SciPy notices."""
+    """The NetCDF library reads a classic file that is cut short as if zeros followed. SciPy notices."""
     with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
         if file.read(4) in (b"CDF\x01", b"CDF\x02"):
             file.seek(0)

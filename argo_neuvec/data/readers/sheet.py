@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import pandas as pd
 
@@ -37,7 +38,7 @@ class BadCell(Exception):
 
     def __init__(self, cells: pd.Series, cell: object, complaint: str) -> None:
         super().__init__(f"{str(cell)[:60]!r} {complaint}")
-        self.column, self.row = cells.name, (cells == cell).idxmax()
+        self.column, self.row = cast(int, cells.name), (cells == cell).idxmax()
 
 
 def refuse_past(amount: float, limit: float, unit: str) -> None:

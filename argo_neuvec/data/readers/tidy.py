@@ -3,6 +3,7 @@
 import re
 from datetime import UTC, tzinfo
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -74,7 +75,14 @@ class Tidier:
         if name in SIDES:
             if unit.startswith("rad"):
                 return np.degrees(values)
-            return -values if unit in ("w", "west", "s", "south") and not (values < 0).any() else values
+            if unit not in ("w", "west", "s", "south"):
+                return values
+            if ((values < 0) & (values >= -360)).any():
+                raise UserError(
+                    f"`{column.header}` is in {column.unit} and also has negative values. "
+                    "Give it in degrees east or north, and say so in the header."
+                )
+            return np.where((values > 180) & (values <= 360), 360 - values, -values)
         if name.startswith("psal"):
             return values
         if name.startswith("temp"):
@@ -107,7 +115,7 @@ class Tidier:
     @staticmethod
     def _time_source(given: dict[str, pd.Series]) -> str:
         """The column that has the date: `time`, unless that is only a time of day."""
-        others = [name for name in ("date", "year") if name in given and (name == "date" or "day" in given)]
+        others = ["date"] * ("date" in given) + ["year"] * (given.keys() >= set(CALENDAR))
         if "time" not in given:
             return others[0]
         if others and given["time"].astype("str").str.match(r"\s*(\d\d?[:h]\d\d|\d{1,6}$)").any():
@@ -128,13 +136,13 @@ class Tidier:
             except ValueError:
                 if re.search(r"(?i:local)|^[A-Z]{1,3}T$", column.unit):
                     raise UserError(
-                        f"The time zone of `{column.header}` is not clear. Give one, as --timezone Europe/Paris."
+                        f"The zone of `{column.header}` is not clear. Give it, as in --timezone Europe/Paris."
                     ) from None
         return UTC
 
     @cached_property
     def _date_order(self) -> str | None:
-        """As the user or the header says, or else the one order that makes sense of every date in the file."""
+        """As the user or the header says, or else the one order that fits every date in the file."""
         dated = [self.columns[name] for name in ("time", "date") if name in self.columns]
         patterns = ["".join(re.findall(r"([dmy])\1+", column.unit.lower()))[:3] for column in dated]
         if stated := self.options.date_order or next(
@@ -172,7 +180,7 @@ def _spelled_out(source: str, given: dict[str, pd.Series]) -> pd.Series:
         clock = (text("hour") + ":" + minute + ":" + second).where(text("hour") != "", "")
     else:
         clock = pd.Series("", day.index)
-    return (day + " " + clock).where(day.str.strip("-") != "", "").rename(given[source].name)
+    return (day + " " + clock).where(day.str.strip("-") != "", "").rename(cast(int, given[source].name))
 
 
 def _refuse_other_scales(header: str, values: np.ndarray, flags: pd.Series | None) -> None:
@@ -192,7 +200,8 @@ def _refuse_other_scales(header: str, values: np.ndarray, flags: pd.Series | Non
 def _pressure_at(depth: np.ndarray, latitude: np.ndarray) -> np.ndarray:
     import gsw
 
-    if not (depth > 5).any() and ((depth < -5) & (depth > -999)).any():  # heights, negative under the surface
+    stated = depth[~np.isin(np.abs(depth), (999, 9999, 99999))]  # no fill values
+    if (stated < -5).any() and not (stated > 5).any():  # heights, which are negative under the surface
         depth = -depth
     possible = (depth >= -5) & (depth < 12_000) & (np.abs(latitude) <= 90)
     return gsw.p_from_z(-np.where(possible, depth, np.nan), np.where(possible, latitude, 0)) + 0.0

@@ -1,0 +1,73 @@
+"""How `import` grows with ten times the (synthetic) data: python -m benchmarks.importing [--values N]"""
+
+import argparse
+import multiprocessing
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+LAYOUTS = {
+    "folder": "a folder of monthly Parquet files",
+    "all.parquet": "one Parquet file",
+    "month.parquet": "one Parquet file, all in one month",
+    "all.csv": "one CSV file",
+}
+FLOATS, LEVELS = 4_000, 56
+
+
+def write(path: Path, values: int) -> None:
+    """One month of the synthetic global array, repeated with later cycles until there are enough values."""
+    import pandas as pd
+
+    from argo_neuvec.data.synthetic import GlobalOcean
+    from argo_neuvec.data.tables import write_table
+
+    month = GlobalOcean(0).observe("2010-01-01", "2010-01-30", FLOATS, LEVELS)
+    step = pd.Timedelta(days=0 if path.name == "month.parquet" else 30)
+    parts = (
+        month[: values - start].assign(
+            time=month["time"] + n * step, cycle_number=month["cycle_number"] + 10 * n
+        )
+        for n, start in enumerate(range(0, values, len(month)))
+    )
+    if path.suffix:
+        write_table(parts, path)
+    else:
+        for n, part in enumerate(parts):
+            write_table(part, path / f"{n:03}.parquet")
+
+
+def measure(layout: str, values: int) -> tuple[float, float]:
+    """CPU seconds and peak megabytes of the whole command."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, layout)
+        # In a process of its own, because a child's peak memory starts from its parent's.
+        writer = multiprocessing.Process(target=write, args=(path, values))
+        writer.start()
+        writer.join()
+        command = [sys.executable, "-m", "argo_neuvec", "import", f"{folder}/work", str(path)]
+        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+            said = process.stderr.read()
+            usage = os.wait4(process.pid, 0)[2]
+        if f"Kept {values:,} good" not in said:
+            sys.exit(f"import did not keep every value:\n{said}")
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--values", type=int, default=20_000_000, help="in the larger run")
+    parser.add_argument("--layout", choices=LAYOUTS, nargs="+", default=list(LAYOUTS))
+    options = parser.parse_args(arguments)
+    print(f"| import of | {options.values // 10:,} values | {options.values:,} values | ratio of CPU time |")
+    print("|---|---|---|---|")
+    for layout in options.layout:
+        small, large = (measure(layout, values) for values in (options.values // 10, options.values))
+        cells = " | ".join(f"{seconds:.1f} s, {megabytes:.0f} MB" for seconds, megabytes in (small, large))
+        print(f"| {LAYOUTS[layout]} | {cells} | {large[0] / small[0]:.1f} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
