@@ -3,6 +3,7 @@
 import logging
 import math
 from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
@@ -127,18 +128,10 @@ class Fetcher:
     def _boxes(self, month: str) -> list[Box]:
         selection, region = self.selection, self.selection.region
         west, east = region.longitudes
-        rest = (
-            region.south,
-            region.north,
-            selection.min_pressure,
-            selection.max_pressure,
-            *self._period(month),
-        )
-        return [
-            Box(*strip, *rest)
-            for left, right in ([(west, east)] if east <= 180 else [(west, 180), (-180, east - 360)])
-            for strip in pairwise(np.linspace(left, right, math.ceil((right - left) / WIDEST_REQUEST) + 1))
-        ]
+        sides = [(west, east)] if east <= 180 else [(west, 180), (-180, east - 360)]
+        layer, period = (selection.min_pressure, selection.max_pressure), self._period(month)
+        strips = (strip for side in sides for strip in _strips(*side))
+        return [Box(left, right, region.south, region.north, *layer, *period) for left, right in strips]
 
     def _read(self, month: str, patience: float) -> pd.DataFrame:
         grey_list = retrying(self.source.grey_list, patience)
@@ -169,8 +162,14 @@ class Fetcher:
             )
 
 
+def _strips(west: float, east: float) -> Iterator[tuple[float, float]]:
+    return pairwise(np.linspace(west, east, math.ceil((east - west) / WIDEST_REQUEST) + 1))
+
+
 def _during(table: pd.DataFrame, start: pd.Timestamp, stop: pd.Timestamp) -> pd.DataFrame:
     """A midnight profile comes with two months and belongs to one, even after rounding to the second."""
     time = pd.to_datetime(table["time"], utc=True).dt.tz_localize(None)
     last_second = stop - pd.Timedelta(seconds=1)
-    return table.assign(time=time.clip(upper=last_second))[time.between(start, stop, inclusive="left")]
+    return table.assign(time=time.mask(time > last_second, last_second))[
+        time.between(start, stop, inclusive="left")
+    ]

@@ -73,7 +73,7 @@ def fetch(
             *(
                 len(outcome.fetched),
                 len(outcome.changed),
-                f"{summary['values']:,}",
+                f"{summary[config.variable]:,}",
                 f"{summary['profiles']:,}",
             ),
         )

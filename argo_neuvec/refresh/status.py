@@ -36,7 +36,9 @@ def status(workspace: Workspace) -> dict[str, Any]:
         "failures": {month: entry.error for month, entry in months.items() if entry.error},
         "unfetched_months": [month for month, entry in months.items() if not entry.fetched],
         "empty_months": [month for month, entry in months.items() if entry.fetched and not entry.values],
-        **{key: summary[key] for key in ("values", "profiles", "floats")},
+        "values": summary[config.variable],
+        "profiles": summary["profiles"],
+        "floats": summary["floats"],
         "newest_profile": _iso(summary["newest"]),
         "days_since_newest_profile": _age(summary["newest"], "1D"),
         "model": _model(model) if model else None,
@@ -79,7 +81,8 @@ def describe(report: dict[str, Any]) -> str:
     kind = " (synthetic)" if report["synthetic"] else ""
     lines = {
         "Source": "imported files alone" if report["source"] == "none" else report["source"],
-        "Store": "{values:,} values, {profiles:,} profiles, {floats:,} floats".format(**report) + kind,
+        "Store": "{values:,} {variable} values, {profiles:,} profiles, {floats:,} floats".format(**report)
+        + kind,
         "Newest profile": report["newest_profile"] or "none",
         "Not yet fetched": report["unfetched_months"] and f"{len(report['unfetched_months'])} of the months",
         "Failed months": ", ".join(report["failed_months"]),
@@ -94,7 +97,8 @@ def describe(report: dict[str, Any]) -> str:
         "Models kept": ", ".join(report["models_kept"]),
         "Newest refused": report["refusal"],
         "Maps": ", ".join(report["maps"]),
-        "Last success": report["last_success"] or "never",
+        "Last fetch": report["last_fetch"],
+        "Last good run": report["last_success"] or "never",
         "Last error": report["last_error"],
     }
     return "\n".join(f"{label + ':':<17}{text}" for label, text in lines.items() if text)

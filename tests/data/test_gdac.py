@@ -77,7 +77,7 @@ def workspace_on(folder, server, **settings):
 def test_a_stale_compressed_index_and_argopys_loose_pressure_bound(gdac, tmp_path):
     one_profile = (gdac / INDEX).read_text().splitlines()[-1:]
     (gdac / f"{INDEX}.gz").write_bytes(gzip.compress(index_text(one_profile, "20200115000000").encode()))
-    workspace = workspace_on(tmp_path, "../gdac", max_pressure=100)
+    workspace = workspace_on(tmp_path, "../gdac", max_pressure=100, west=170, east=-60)
     assert not fetch(workspace).failed
     assert_holds(workspace, TABLE[TABLE["pres"] <= 100])
 
@@ -154,5 +154,5 @@ def test_a_real_gdac_gives_what_import_gives(shared_data, tmp_path):
     assert not fetch(workspace).failed
     assert_holds(workspace, expected)
     shutil.rmtree(float_folder / "profiles")  # a mirror with only the float's one file
-    outcome = fetch(workspace, everything=True)
-    assert (outcome.failed, outcome.changed) == ({}, [])
+    assert len(fetch(workspace, everything=True).fetched) == 2
+    assert_holds(workspace, expected)

@@ -31,24 +31,32 @@ class Gdac(Source):
         self.remote = "://" in self.server
         # A folder may be out of reach for a while, so its faults too are a source's and not a user's.
         self._damaged = Transient if self.remote else SourceError
-        self._floats: dict[str, pd.DataFrame | None] = {}
+        self._opened: dict[str, list[pd.DataFrame] | None] = {}
 
     def read(self, box: Box) -> list[pd.DataFrame]:
         found = self._index.query.box([*box.area, *box.period]).search["file"].to_pylist()
-        tables = {}
-        for name in found:
-            if (table := self._profiles(name)) is None:
-                # Some mirrors keep only the one file that holds all of a float's profiles.
-                folder = PurePosixPath(name).parent.parent
-                whole = f"{folder}/{folder.name}_prof.nc"
-                if whole not in self._floats:
-                    self._floats[whole] = self._profiles(whole)
-                if (table := self._floats[whole]) is None or not _holds(table, name):
-                    raise SourceError(f"dac/{name} is in the GDAC's index, but is missing")
-                name = whole
-            tables[name] = table
-        self._floats = {name: table for name, table in self._floats.items() if name in tables}
-        return list(tables.values())
+        files = dict(map(self._file_with, found))
+        # What was read is kept until the next box is whole: a retry goes on where it stopped.
+        self._opened = dict(files)
+        return [table for tables in files.values() for table in tables]
+
+    def _file_with(self, profile: str) -> tuple[str, list[pd.DataFrame]]:
+        if (tables := self._open(profile)) is not None:
+            return profile, tables
+        # Some mirrors keep only the one file that holds all of a float's profiles.
+        path = PurePosixPath(profile)
+        whole = f"{path.parents[1]}/{path.parents[1].name}_prof.nc"
+        cycle = int(path.stem.rpartition("_")[2].removesuffix("D"))
+        tables = self._open(whole) or []
+        if not any((table["cycle_number"] == cycle).any() for table in tables):
+            raise SourceError(f"dac/{profile} is in the GDAC's index, but is missing")
+        return whole, tables
+
+    def _open(self, name: str) -> list[pd.DataFrame] | None:
+        if name not in self._opened:
+            content = self._content(f"dac/{name}")
+            self._opened[name] = None if content is None else self._decode(name, content)
+        return self._opened[name]
 
     def grey_list(self) -> GreyList:
         return self._grey_list
@@ -77,14 +85,14 @@ class Gdac(Source):
         except Exception as error:  # from gzip, pyarrow or argopy
             raise self._damaged(f"the GDAC's {INDEX} cannot be read ({type(error).__name__})") from None
 
-    def _profiles(self, name: str) -> pd.DataFrame | None:
-        if (content := self._content(f"dac/{name}")) is None:
-            return None
+    def _decode(self, name: str, content: bytes) -> list[pd.DataFrame]:
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "profiles.nc")
             path.write_bytes(content)
             try:
-                return pd.concat(readers.read(path), ignore_index=True)
+                return list(readers.read(path))
+            except readers.NoProfiles:
+                return []
             except UserError:
                 raise self._damaged(f"the GDAC's dac/{name} is damaged") from None
 
@@ -98,12 +106,6 @@ class Gdac(Source):
             return None
         except OSError as error:
             raise SourceError(f"the GDAC's {name} cannot be read: {error.strerror}") from None
-
-
-def _holds(table: pd.DataFrame, profile_file: str) -> bool:
-    """Whether a float's table has the cycle of a file such as D4901079_012.nc."""
-    cycle = int(PurePosixPath(profile_file).stem.rpartition("_")[2].removesuffix("D"))
-    return bool((table["cycle_number"] == cycle).any())
 
 
 def _load_index(folder: Path) -> Any:
