@@ -101,10 +101,12 @@ def _walk(top: Path, leave_out: set[Path]) -> Iterator[Path]:
 
 def _tables(files: list[Path], options: readers.Options, account: Account) -> Iterator[pd.DataFrame]:
     """The files' chunks, last file first, since the first good value at a pressure is the one kept."""
-    for number, path in progress(list(enumerate(files, 1))[::-1], "reading files"):
+    numbered = list(enumerate(files, 1))[::-1]
+    for number, path in progress(numbered, "reading files") if len(files) > 1 else numbered:
         try:
             rows = 0
-            for raw in progress(readers.read(path, options), f"chunks of {path.name}"):
+            chunks = readers.read(path, options)
+            for raw in chunks if len(files) > 1 else progress(chunks, "reading chunks"):
                 rows += len(raw)
                 # Tables may be parts of one, cut anywhere, so they all count as one version.
                 whole_profiles = readers.kind_of(path) in ("netcdf", "json")

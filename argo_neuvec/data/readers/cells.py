@@ -53,6 +53,8 @@ def names(cells: pd.Series) -> Any:
 
 def float_ids(cells: pd.Series) -> Any:
     def read(cell: Any) -> str:
+        if str(cell).isascii() and str(cell).isdigit():
+            return str(cell)
         text = bare(cell)
         if re.fullmatch(r"\d[.,]\d{1,5}E\+\d\d", text):
             raise ValueError("has lost digits in a spreadsheet. Save the column as text.")

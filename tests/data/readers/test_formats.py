@@ -78,6 +78,20 @@ def test_a_date_in_a_late_chunk_settles_the_order_of_all(tmp_path, monkeypatch):
     assert values_in(tmp_path / "table.csv").equals(good(table))
 
 
+@pytest.mark.parametrize("chunk_cells", [10, 30, 1000])
+def test_the_quick_and_the_careful_reading_of_csv_agree(tmp_path, monkeypatch, chunk_cells):
+    notes = np.random.default_rng(0).choice(
+        ["", "a", "a, b", 'a"b', "a\nb", "é"], 40, p=[0.3, 0.3] + [0.1] * 4
+    )
+    table = pd.DataFrame({"note": notes, "lat": np.arange(40).astype(str), "lon": "1", "again": notes[::-1]})
+    table.to_csv(tmp_path / "table.csv", index=False)
+    monkeypatch.setattr(delimited, "CHUNK_CELLS", chunk_cells)
+    read = pd.concat(delimited.open_sheet(tmp_path / "table.csv", None).chunks(range(4)))
+    assert read.to_numpy().tolist() == table.to_numpy().tolist()
+    lines = 1 + (table == "a\nb").sum(axis=1)
+    assert read.index.tolist() == (2 + lines.cumsum() - lines).tolist()
+
+
 def test_float_numbers_survive_spreadsheets_or_are_refused(tmp_path):
     path = tmp_path / "table.csv"
     cast(platform_number=["4,900,001", "4900001.0", '="4900001"'])[PLAIN].to_csv(path)
