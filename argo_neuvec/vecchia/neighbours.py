@@ -15,8 +15,8 @@ from scipy.spatial import KDTree
 from torch import Tensor
 
 LEAF_SIZE = 16
-SPLITS_PER_LEVEL = 3  # so a box has 8 children
-CPU_BLOCK = 2**18  # distances held at once: a block stays in the cache
+SPLITS_PER_LEVEL = 4  # so a box has 16 children
+CPU_BLOCK = 2**19  # distances held at once
 BYTES_PER_DISTANCE = 64  # with the temporaries that make it
 
 
@@ -114,9 +114,9 @@ class BoxTree:
         exact = torch.empty(len(queries), dtype=torch.bool, device=queries.device)
         pending = torch.arange(len(queries), device=queries.device)
         leaf_size = self.levels[-1].group.shape[1]
-        beam = 8 + math.ceil(2 * m / leaf_size)
+        beam = 14 + math.ceil(2 * m / leaf_size)
         while len(pending):
-            for rows in pending.split(max(1, _block_size(queries.device) // (beam * leaf_size))):
+            for rows in pending.split(max(1, _block_size(queries.device) // (beam * LEAF_SIZE))):
                 own = None if groups is None else groups[rows]
                 slots[rows], squares[rows], exact[rows] = self.descend(queries[rows], m, own, beam)
             pending = pending[~exact[pending]]
@@ -128,17 +128,24 @@ class BoxTree:
     ) -> tuple[Tensor, Tensor, Tensor]:
         """The best slots within `beam` boxes a level, their squared distances, and whether they are exact."""
         nodes = queries.new_zeros(len(queries), 1, dtype=torch.long)
-        nearest_discarded = queries.new_full((len(queries),), math.inf)
-        for level in self.levels:
+        horizon = queries.new_full((len(queries),), math.inf)  # no discarded box is nearer
+        *boxes, points = self.levels
+        for level in boxes:
             squares = _squared_gaps(queries, groups, level, nodes)
-            keep = m if level.high is None else min(beam + 1, squares.shape[1])
-            squares, best = squares.topk(keep, largest=False)
-            if level.high is not None and keep > beam:
-                nearest_discarded = nearest_discarded.minimum(squares[:, beam])
-                best = best[:, :beam]
-            children = level.group.shape[1]
-            nodes = nodes.gather(1, best // children) * children + best % children
-        return nodes, squares, squares[:, -1] <= nearest_discarded
+            # Large boxes seldom crowd round a query as leaves do.
+            keep = beam if level is boxes[-1] else beam // 2
+            kept, best = squares.topk(min(keep, squares.shape[1]), largest=False, sorted=False)
+            if keep < squares.shape[1]:
+                horizon = horizon.minimum(kept.amax(1))
+            nodes = _children(nodes, best, level)
+        squares, best = _squared_gaps(queries, groups, points, nodes).topk(m, largest=False)
+        return _children(nodes, best, points), squares, squares[:, -1] <= horizon
+
+
+def _children(nodes: Tensor, columns: Tensor, level: Level) -> Tensor:
+    """The nodes of the next level that `columns` of `_squared_gaps` stand for."""
+    count = level.group.shape[1]
+    return nodes.gather(1, columns // count) * count + columns % count
 
 
 def _squared_gaps(queries: Tensor, groups: Tensor | None, level: Level, nodes: Tensor) -> Tensor:
