@@ -2,11 +2,13 @@
 
 import logging
 import re
+import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -24,10 +26,35 @@ from argo_neuvec.lock import locked
 from argo_neuvec.progress import progress
 from argo_neuvec.workspace import CONFIG, Workspace
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 log = logging.getLogger(__name__)
 
 EVERYWHERE = Selection(Region(-180, 180, -90, 90), date.min)
 REGION, DATES = ("region",), ("start", "end")
+
+
+def import_data(
+    path: str | Path, *sources: "str | Path | pd.DataFrame | xr.Dataset", variable: str | None = None
+) -> Workspace:
+    """Add files, folders, tables or argopy datasets to the workspace at `path`, which is made if need be.
+
+    A new workspace takes their region and dates, and maps `variable`: "temperature" (the default) or "salinity".
+    """
+    if not sources or variable not in (None, *VARIABLES):
+        raise UserError(f"Give something to import, and as `variable` one of {', '.join(VARIABLES)}.")
+    with tempfile.TemporaryDirectory() as scratch:
+        files = []
+        for number, source in enumerate(sources, 1):
+            if isinstance(source, str | Path):
+                files.append(Path(source))
+            else:  # through a file, so that it is read by the same rules as one
+                files.append(Path(scratch, f"table-{number}.parquet"))
+                table = source if isinstance(source, pd.DataFrame) else quality.from_argopy(source)
+                table.to_parquet(files[-1])
+        import_into(Path(path), files, variable, Options())
+    return Workspace(path)
 
 
 def import_into(folder: Path, files: Sequence[Path], variable: str | None, options: Options) -> Account:

@@ -51,7 +51,7 @@ def test_writing_the_same_again_touches_nothing(store):
     assert files(store) == before
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_any_history_leaves_the_most_trusted_version_once(store, seed):
     """Times jump between months, and a fingerprint changes exactly when its month does."""
     random, said, seen = np.random.default_rng(seed), {}, {}

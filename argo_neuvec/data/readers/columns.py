@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import lru_cache
 
 from argo_neuvec.data.quality import RAW_COLUMNS
 from argo_neuvec.errors import UserError
@@ -92,6 +93,7 @@ def unit_key(unit: str) -> str:
     return key.removesuffix("s") if key.removesuffix("s") in UNITS - {""} else key
 
 
+@lru_cache(maxsize=4096)
 def name_of(header: str) -> tuple[str, int, str] | None:
     """The column's standard name, the rank of this spelling of it, and the unit written beside it."""
     label, unit = re.fullmatch(r"(.*?)(?:[(\[](.*)[)\]]\W*)?", header.strip()[:200], re.DOTALL).groups("")  # type: ignore[union-attr]

@@ -1,6 +1,8 @@
 """NetCDF as one long table: arrays over profile and level, plain rows, or CF's ragged arrays."""
 
 import math
+import subprocess
+import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -12,11 +14,21 @@ import numpy as np
 import pandas as pd
 from scipy.io import netcdf_file
 
-from argo_neuvec.data import spill
+from argo_neuvec.data import spill, text
 from argo_neuvec.data.readers import columns
 from argo_neuvec.data.readers.sheet import NoProfiles, Sheet, refuse_past
 
 MOST_IN_A_SLICE = 20_000_000
+TRIAL_CPU_SECONDS = 3.0
+TRIAL = """
+import signal, sys, netCDF4
+if hasattr(signal, "setitimer"):
+    signal.setitimer(signal.ITIMER_VIRTUAL, float(sys.argv[2]))
+for variable in netCDF4.Dataset(sys.argv[1]).variables.values():
+    variable.__dict__
+    if variable.dtype is str and variable.ndim == 1:
+        variable[:100_000]
+"""
 Index = dict[str, np.ndarray]  # for each dimension, where each row of the table lies along it
 
 
@@ -53,11 +65,21 @@ def open_sheet(path: Path, most_rows: int) -> Iterator[Sheet]:
 
 
 def _check_whole(path: Path) -> None:
-    """The NetCDF library reads a classic file that is cut short as if zeros followed. SciPy notices."""
-    with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
-        if file.read(4) in (b"CDF\x01", b"CDF\x02"):
-            file.seek(0)
+    """Catch the damage that the NetCDF library would not report."""
+    signature = text.head(path)[:4]
+    if signature in (b"CDF\x01", b"CDF\x02"):
+        # It reads a classic file that is cut short as if zeros followed. SciPy notices.
+        with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
             netcdf_file(file, mmap=True).close()
+    elif signature == b"\x89HDF":
+        # It can loop for ever on a damaged HDF5 heap, where only a process of its own can be stopped.
+        command = [sys.executable, "-P", "-c", TRIAL, str(path.absolute()), str(TRIAL_CPU_SECONDS)]
+        if subprocess.run(command, capture_output=True, timeout=120).returncode:
+            raise OSError("the NetCDF library cannot open it")
+    else:
+        with netCDF4.Dataset(path.absolute()) as dataset:
+            if path.stat().st_size < sum(v.size * v.dtype.itemsize for v in dataset.variables.values()):
+                raise OSError("it is smaller than its variables")
 
 
 def _rows(dataset: netCDF4.Dataset, measured: list[Any]) -> Iterator[Index]:
@@ -94,8 +116,8 @@ def _gather(variable: Any, index: Index, parameter: np.ndarray | None = None) ->
     if block.dtype.kind in "iuf":
         return _numbers(variable, block)[where]
     words, codes = np.unique(block, return_inverse=True)
-    text = [word.decode("latin-1") if isinstance(word, bytes) else str(word) for word in words]
-    return pd.Categorical([word.replace("\0", " ").strip() for word in text])[
+    spelled = [word.decode("latin-1") if isinstance(word, bytes) else str(word) for word in words]
+    return pd.Categorical([word.replace("\0", " ").strip() for word in spelled])[
         codes.reshape(block.shape)[where]
     ]
 

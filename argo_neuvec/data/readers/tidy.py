@@ -1,9 +1,10 @@
 """From a sheet's own headers, spellings and units to ERDDAP's names, UTC, dbar and °C."""
 
+import logging
 import re
 from datetime import UTC, tzinfo
 from functools import cached_property
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,8 @@ from argo_neuvec.data.readers import cells, columns
 from argo_neuvec.data.readers.columns import DEPTH_UNITS, PRESSURE_UNITS, SAME, TEMPERATURE_UNITS, unit_key
 from argo_neuvec.data.readers.sheet import BadCell, Options, Sheet
 from argo_neuvec.errors import UserError
+
+log = logging.getLogger(__name__)
 
 CALENDAR = ("year", "month", "day")
 CLOCK = ("hour", "minute", "second")
@@ -31,6 +34,7 @@ class Tidier:
         if "pres" in self.columns or "pres_adjusted" in self.columns:
             self.columns.pop("depth", None)
         self.decimal = {"point": ".", "comma": ",", None: None}[options.decimal]
+        self._warned = False
 
     def lacking(self, *needs: str) -> list[str]:
         """Which of these the sheet cannot give, in any of its forms."""
@@ -48,29 +52,46 @@ class Tidier:
     def tidy(self, chunk: pd.DataFrame) -> pd.DataFrame:
         given = {name: chunk[column.position] for name, column in self.columns.items()}
         try:
-            small = (given[name] for name in (*SIDES, "temp", "psal") if name in given)
+            small = (given[name] for name in (*SIDES, "temp") if name in given)
             self.decimal = self.decimal or cells.decimal_mark(small)
             tidied = {name: self._read(name, given[name]) for name in given if name not in TIME_PARTS}
             tidied["time"] = self._time(given)
         except BadCell as bad:
             header = self.sheet.headers[bad.column].strip()
             raise UserError(f"In {self.sheet.counted_in} {bad.row}, column `{header}`, {bad}") from None
-        raw = pd.DataFrame(tidied, chunk.index)
-        for name in raw.columns.intersection([*MEASURES, "depth", *SIDES]):
-            raw["pres" if name == "depth" else name] = self._in_standard_unit(name, raw)
-        return raw.drop(columns="depth", errors="ignore")
+        for name in (*SIDES, *MEASURES, "depth"):
+            if name in tidied:
+                tidied["pres" if name == "depth" else name] = self._in_standard_unit(name, tidied)
+        tidied.pop("depth", None)
+        return pd.DataFrame(tidied, chunk.index)
 
     def numbers(self, name: str, column: pd.Series) -> np.ndarray:
         thousands = name.startswith(("pres", "depth", "cycle"))
         return cells.numbers(column, self.decimal, thousands, SIDES.get(name, ""))
 
-    def _read(self, name: str, column: pd.Series) -> object:
+    def _read(self, name: str, column: pd.Series) -> Any:
+        if name in ("psal", "psal_adjusted"):
+            return self._salinity(column)
         if name in (*MEASURES, *PLACE, "cycle_number"):
             return self.numbers(name, column)
         return cells.float_ids(column) if name == "platform_number" else cells.names(column)
 
-    def _in_standard_unit(self, name: str, raw: pd.DataFrame) -> np.ndarray:
-        values, column = raw[name].to_numpy(), self.columns[name]
+    def _salinity(self, column: pd.Series) -> np.ndarray:
+        """What is no number is missing here, because bad salinity never costs a temperature."""
+        try:
+            return cells.numbers(column)
+        except BadCell as bad:
+            if not self._warned:
+                self._warned = True
+                log.warning(
+                    "Salinity that is no number is left out, first in %s %s.", self.sheet.counted_in, bad.row
+                )
+            return pd.to_numeric(column.map(cells.bare).str.replace(",", "."), errors="coerce").to_numpy(
+                float
+            )
+
+    def _in_standard_unit(self, name: str, raw: dict[str, Any]) -> np.ndarray:
+        values, column = raw[name], self.columns[name]
         unit = unit_key(column.unit)
         if name in SIDES:
             if unit.startswith("rad"):
@@ -97,7 +118,7 @@ class Tidier:
             raise UserError(f"The unit of `{column.header}`, {column.unit!r}, is not known. {cure}")
         factor, offset = units.get(unit, SAME)
         values = values if (factor, offset) == SAME else np.round(values * factor + offset, 9)
-        return _pressure_at(values, raw["latitude"].to_numpy()) if unit in DEPTH_UNITS else values
+        return _pressure_at(values, raw["latitude"]) if unit in DEPTH_UNITS else values
 
     def _time(self, given: dict[str, pd.Series]) -> np.ndarray:
         name = self._time_source(given)
@@ -183,9 +204,9 @@ def _spelled_out(source: str, given: dict[str, pd.Series]) -> pd.Series:
     return (day + " " + clock).where(day.str.strip("-") != "", "").rename(cast(int, given[source].name))
 
 
-def _refuse_other_scales(header: str, values: np.ndarray, flags: pd.Series | None) -> None:
+def _refuse_other_scales(header: str, values: np.ndarray, flags: Any) -> None:
     if flags is not None:
-        values = values[~flags.astype("str").str.startswith(("3", "4")).to_numpy()]
+        values = values[~pd.Series(flags).astype("str").str.startswith(("3", "4")).to_numpy()]
     values = values[(values > -5) & (values < 330) & (values != 99)]  # no fill values
     kelvin = values.size and (values > 265).mean() > 0.5
     fahrenheit = values.size and (values > 27).mean() > 0.98 and (values > POSSIBLE["temp"][1]).mean() > 0.1

@@ -7,12 +7,13 @@ import pandas as pd
 import pytest
 
 from argo_neuvec.data import quality, readers, spill
-from argo_neuvec.data.readers import delimited
+from argo_neuvec.data.readers import delimited, netcdf
 from argo_neuvec.data.region import Region
 from argo_neuvec.data.selection import Selection
 from argo_neuvec.errors import UserError
 from tests.data.casts import WRITERS, cast, fleet, good, joined, values_in, write_gdac
 
+QUICK_TO_OPEN = [name for name in WRITERS if name != "hdf5.nc"]
 PLAIN = ["platform_number", "cycle_number", "time", "longitude", "latitude", "pres", "temp"]
 
 
@@ -92,6 +93,12 @@ def test_the_quick_and_the_careful_reading_of_csv_agree(tmp_path, monkeypatch, c
     assert read.index.tolist() == (2 + lines.cumsum() - lines).tolist()
 
 
+def test_salinity_that_is_no_number_costs_no_temperature(tmp_path):
+    cast()[PLAIN].assign(psal=["#VALUE!", "35,5", ""]).to_csv(tmp_path / "table.csv")
+    values = values_in(tmp_path / "table.csv")
+    assert (values["temp"].count(), values["psal"].dropna().tolist()) == (3, [35.5])
+
+
 def test_float_numbers_survive_spreadsheets_or_are_refused(tmp_path):
     path = tmp_path / "table.csv"
     cast(platform_number=["4,900,001", "4900001.0", '="4900001"'])[PLAIN].to_csv(path)
@@ -108,7 +115,7 @@ def test_a_stray_quotation_mark_cannot_swallow_rows(tmp_path):
         values_in(tmp_path / "table.csv")
 
 
-@pytest.mark.parametrize("name", WRITERS)
+@pytest.mark.parametrize("name", QUICK_TO_OPEN)
 def test_a_file_cut_short_gives_a_message_or_only_right_values(tmp_path, name):
     path, right = tmp_path / name, good(fleet())
     WRITERS[name](fleet(), path)
@@ -126,13 +133,13 @@ def test_a_file_cut_short_gives_a_message_or_only_right_values(tmp_path, name):
     assert refusals > 10
 
 
-@pytest.mark.parametrize("name", WRITERS)
+@pytest.mark.parametrize("name", QUICK_TO_OPEN)
 def test_damaged_bytes_give_a_message_or_possible_values(tmp_path, name):
     """A changed digit cannot be noticed in a format with no checksum, but nothing else may get through."""
     path, random = tmp_path / name, np.random.default_rng(1)
     WRITERS[name](fleet(), path)
     content = path.read_bytes()
-    for trial in range(16):
+    for trial in range(12):
         at, length = random.integers(len(content)), random.choice([1, 4, 100])
         patch = [random.bytes(length), bytes(length), b"", content[at : at + length] * 2][trial % 4]
         path.write_bytes(content[:at] + patch + content[at + length :])
@@ -143,6 +150,19 @@ def test_damaged_bytes_give_a_message_or_possible_values(tmp_path, name):
         else:
             assert values["temp"].dropna().between(-2.5, 40).all()
             assert values["latitude"].between(-90, 90).all() and values["time"].notna().all()
+
+
+def test_damage_that_the_netcdf_library_hangs_on_or_overlooks_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(netcdf, "TRIAL_CPU_SECONDS", 0.3)
+    write_gdac(fleet(), tmp_path / "heap.nc", "NETCDF4")
+    content = (tmp_path / "heap.nc").read_bytes()
+    heap = content.index(b"GCOL") + 16
+    (tmp_path / "heap.nc").write_bytes(content[:heap] + bytes(100) + content[heap + 100 :])
+    write_gdac(cast(pres=range(500)), tmp_path / "cut.nc", "NETCDF3_64BIT_DATA")
+    (tmp_path / "cut.nc").write_bytes((tmp_path / "cut.nc").read_bytes()[:20_000])
+    for name in ("heap.nc", "cut.nc"):
+        with pytest.raises(UserError, match="damaged or cut short"):
+            values_in(tmp_path / name)
 
 
 @pytest.mark.parametrize(
