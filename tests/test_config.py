@@ -89,6 +89,7 @@ def test_other_spellings(load, clean, other):
         ("months", "end = 2020-03-14\nmonths = [7]\n#", "None of `months`"),
         ("months", "max_pressure = 1,000\nmonths", "comma"),
         ("months", "resolution = 0.0001\nmonths", "from 0.01 to 10"),
+        ("west = -75", "resolution = 0.01\nwest = 0", "limit of 30,000,000 cells"),
         ("months", "resolution = nan\nmonths", "from 0.01 to 10"),
         ("months", "map_pressures = [900]\nmonths", "must lie between"),
         ("months", "format = 2\nmonths", "Upgrade"),

@@ -22,6 +22,7 @@ SOURCES = ("erddap", "argovis", "gdac", "none")
 MODELS = ("neuvec", "neuvec-paper", "mt15", "sm", "dtsm")
 GULF_STREAM = Region(-75, -45, 30, 45)
 MAX_BYTES = 1_000_000
+MAX_CELLS = 30_000_000  # as for any map, but refused before the fetching and training that lead to one
 
 
 def today() -> date:
@@ -107,6 +108,11 @@ class Config:
             raise UserError("`min_pressure` must be less than `max_pressure`.")
         if any(not selection.min_pressure <= level <= selection.max_pressure for level in self.map_pressures):
             raise UserError("`map_pressures` must lie between `min_pressure` and `max_pressure`.")
+        region = selection.region
+        if region.width * (region.north - region.south) / self.resolution**2 > MAX_CELLS:
+            raise UserError(
+                f"A map would pass the limit of {MAX_CELLS:,} cells. Give a coarser `resolution`."
+            )
         folder = self.source == "gdac" and "://" not in (self.server or "")
         if self.server and not folder and not re.match(r"https?://[^/]", self.server):
             raise UserError(

@@ -11,12 +11,11 @@ from argo_neuvec.config import Config
 from argo_neuvec.errors import UserError
 from argo_neuvec.lock import locked
 from argo_neuvec.refresh.fetching import MonthsFailed, fetch
-from argo_neuvec.refresh.retraining import profile_hashes, retrain_if_due
+from argo_neuvec.refresh.retraining import facts_of, profile_hashes, retrain_if_due
 from argo_neuvec.refresh.state import Journal, stamp
-from argo_neuvec.workspace import Workspace
+from argo_neuvec.workspace import USUAL_PRESSURE, Workspace
 
 log = logging.getLogger(__name__)
-USUAL_PRESSURE = 200.0
 
 
 def update(
@@ -29,16 +28,14 @@ def update(
         journal.save(workspace)
         try:
             failed = fetch(workspace, rotate, accept_shrink=accept_shrink).failed
-            profiles = profile_hashes(workspace)
-            if len(profiles):
-                _update_products(workspace, journal, profiles, device, failed)
+            try:
+                _update_products(workspace, journal, device)
+            except UserError as error:
+                if not failed:
+                    raise
+                raise UserError(f"{MonthsFailed(failed)}\nWithout them: {error}") from None
             if failed:
                 raise MonthsFailed(failed)
-            if not len(profiles):
-                raise UserError(
-                    f"{workspace.path} has no {workspace.config.variable} values in its region, dates and "
-                    "pressures. Widen them in config.toml, or bring files with `argo-neuvec import`."
-                )
         except Exception as error:
             journal.last_error = str(error) or type(error).__name__
             with suppress(OSError):  # on a full disk, the first error is the one to show
@@ -48,14 +45,16 @@ def update(
         journal.save(workspace)
 
 
-def _update_products(
-    workspace: Workspace, journal: Journal, profiles: np.ndarray, device: str, failed: dict[str, str]
-) -> None:
+def _update_products(workspace: Workspace, journal: Journal, device: str) -> None:
+    profiles = profile_hashes(workspace)
+    if not len(profiles):
+        raise UserError(
+            f"{workspace.path} has no {workspace.config.variable} values in its region, dates and "
+            "pressures. Widen them in config.toml, or bring files with `argo-neuvec import`."
+        )
     try:
         retrain_if_due(workspace, journal, profiles, device)
     except Exception:
-        if failed:
-            log.warning("%s", MonthsFailed(failed))
         if workspace.shelf.current():  # new profiles still reach the maps, through the old model
             with suppress(UserError):
                 _score_and_map(workspace, journal, profiles)
@@ -67,7 +66,12 @@ def _score_and_map(workspace: Workspace, journal: Journal, profiles: np.ndarray)
     config, model = workspace.config, workspace.shelf.current()
     assert model is not None
     inputs = f"{model.name} {hashlib.sha256(profiles.tobytes()).hexdigest()[:16]}"
-    _map(workspace, journal, f"{inputs} {config.resolution:g}")
+    _map(
+        workspace,
+        journal,
+        f"{inputs} {config.resolution:g} {config.selection.region}",
+        _pressures(config, model),
+    )
     if journal.scored != inputs or not (model / "scores.json").exists():
         try:
             scores = workspace.evaluate(model)
@@ -81,11 +85,11 @@ def _score_and_map(workspace: Workspace, journal: Journal, profiles: np.ndarray)
         )
 
 
-def _map(workspace: Workspace, journal: Journal, inputs: str) -> None:
+def _map(workspace: Workspace, journal: Journal, inputs: str, pressures: tuple[float, ...]) -> None:
     folder, config = workspace.path / "maps", workspace.config
     wanted = {
         f"{config.variable}_{pressure:g}dbar{suffix}": pressure
-        for pressure in _pressures(config)
+        for pressure in pressures
         for suffix in (".nc", ".png")
     }
     if (journal.mapped, journal.maps) == (inputs, list(wanted)) and all(
@@ -103,9 +107,10 @@ def _map(workspace: Workspace, journal: Journal, inputs: str) -> None:
     journal.mapped, journal.maps = inputs, list(wanted)
 
 
-def _pressures(config: Config) -> tuple[float, ...]:
-    layer = config.selection
-    return config.map_pressures or (min(max(USUAL_PRESSURE, layer.min_pressure), layer.max_pressure),)
+def _pressures(config: Config, model: Path) -> tuple[float, ...]:
+    layer = config.selection.min_pressure, config.selection.max_pressure
+    known = facts_of(model).get("pressures", layer)  # the floats may not have spanned the layer
+    return config.map_pressures or (float(np.clip(np.clip(USUAL_PRESSURE, *known), *layer)),)
 
 
 def rollback(workspace: Workspace, to: str | None = None) -> Path:

@@ -45,8 +45,7 @@ def retrain_if_due(workspace: Workspace, journal: Journal, profiles: np.ndarray,
     if baseline and newest and (baseline.model == newest.name or journal.training):
         changed = baseline.changed(profiles)
     else:  # trained by hand, which leaves only a count
-        had = facts_of(newest).get("profiles", 0) if newest else 0
-        changed, baseline = abs(len(profiles) - had) / max(had, 1), None
+        changed, baseline = _change_in_count(workspace, newest) if newest else 1, None
 
     usable = current is not None and facts_of(current).get("variable") == config.variable
     usable = usable and (baseline is None or baseline.domain == _domain(config))
@@ -80,6 +79,11 @@ def retrain_if_due(workspace: Workspace, journal: Journal, profiles: np.ndarray,
     Baseline(candidate.name, config.model, _domain(config), profiles).save(workspace)
     journal.training = False
     journal.save(workspace)
+
+
+def _change_in_count(workspace: Workspace, model: Path) -> float:
+    had = facts_of(model).get("profiles", 0)
+    return abs(workspace.evidence().profiles.sizes["profile"] - had) / max(had, 1)
 
 
 def _judge(workspace: Workspace, candidate: Path, incumbent: Path | None, compare: bool) -> str | None:

@@ -223,6 +223,13 @@ def test_a_failed_month_is_reported_after_the_maps_are_made(tmp_path, capsys):
     assert report["hours_since_success"] < 0.1
 
 
+def test_an_outage_on_the_first_run_is_named_first(tmp_path, capsys):
+    with servers.Erddap(TABLE) as server:
+        server.fault = lambda request: servers.status(503)
+        assert command("run", workspace_for(tmp_path, server)) == 1
+    assert "error: 2 of the months could not be fetched" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize(
     ("name", "cure"), [("run", "import"), ("fetch", "source"), ("rollback", "no earlier")]
 )
