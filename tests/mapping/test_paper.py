@@ -116,6 +116,12 @@ def test_mistakes_are_named(values):
         PaperModel.from_settings({"format": 2})
 
 
+def test_prediction_follows_the_model_and_not_the_default_device(predictor, values):
+    with torch.device("meta"):
+        elsewhere = Predictor(predictor.model, values).predict(*place(values[:9]))
+    np.testing.assert_array_equal(elsewhere, predictor.predict(*place(values[:9])))
+
+
 @pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device")
 @pytest.mark.parametrize("name", QUICK)
 def test_a_model_trained_on_cuda_predicts_the_same_on_the_cpu(name, values):

@@ -94,6 +94,17 @@ def test_a_later_neighbour_is_refused():
         draw(torch.tensor([[1], [0]]), torch.ones(2, 1), torch.ones(2), torch.ones(2, 1))
 
 
+def test_the_factor_follows_its_tensors_and_not_the_default_device():
+    model, points, noise = kernel(), cloud(80), cloud(80, 3)
+
+    def drawn():
+        return draw(*factor(model, points[maximin_order(points)], 5), noise)
+
+    with torch.device("meta"):
+        elsewhere = drawn()
+    torch.testing.assert_close(elsewhere, drawn())
+
+
 @pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device")
 def test_draws_on_cuda_equal_those_on_the_cpu():
     points, noise = cloud(200), cloud(200, 3)

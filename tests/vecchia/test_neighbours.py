@@ -105,6 +105,13 @@ def test_building_and_descending_stay_on_the_device_and_never_wait_for_it():
     assert {result.device.type for result in results} == {"meta"}
 
 
+def test_the_whole_search_follows_its_tensors_and_not_the_default_device():
+    points, groups = cloud("clusters", 600, 3, torch.Generator().manual_seed(3))
+    with torch.device("meta"):
+        found = nearest(points, points, 5, groups, groups)
+    assert_exact(found, points, points, 5, groups, groups)
+
+
 @pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device")
 def test_neighbours_on_cuda():
     points, groups = cloud("clusters", 3000, 4, torch.Generator().manual_seed(2))
