@@ -1,0 +1,155 @@
+"""The tab of quantities whose error bars come from joint draws of the whole field."""
+
+from collections.abc import Callable, Hashable
+
+import cmocean
+import holoviews as hv
+import numpy as np
+import panel as pn
+import xarray as xr
+from bokeh.document import Document
+
+from argo_neuvec.app import labels, lane
+from argo_neuvec.app.atlas import Atlas
+from argo_neuvec.app.details import BAND, ESTIMATE, Plot, Tab, card
+from argo_neuvec.app.downloads import Downloads, Offer
+from argo_neuvec.app.maps import MapPair
+from argo_neuvec.app.raster import Shading, rasterise
+from argo_neuvec.app.view import MONTHS, QUANTITIES, View
+from argo_neuvec.data.region import Region, wrap
+from argo_neuvec.errors import UserError
+from argo_neuvec.mapping import cartography as look
+from argo_neuvec.mapping.derived import derive
+
+NAMES = {
+    "mean": "Mean over time",
+    "heat-content": "Heat content over time",
+    "isotherm-depth": "Depth of an isotherm",
+    "north-wall": "North wall (15 °C at 200 m)",
+}
+OVER_TIME = ("mean", "heat-content")
+DATES = 13
+
+
+class AveragesTab(Tab):
+    title = "Averages"
+    hint = "Click two corners of a box on the map, or press Compute for the whole region."
+    workers = lane.DRAWS
+
+    def __init__(self, document: Document, atlas: Atlas, view: View, change: Callable[..., None]) -> None:
+        super().__init__(document)
+        self._presses = 0
+        if "isotherm-depth" in QUANTITIES[atlas.variable.name]:
+            self.title = "Averages and isotherms"
+        self._downloads = Downloads("Result")
+        quantities = {NAMES[quantity]: quantity for quantity in QUANTITIES[atlas.variable.name]}
+        self._options = {
+            "quantity": pn.widgets.Select(label="Quantity", options=quantities, width=220),
+            "layer": pn.widgets.RangeSlider(
+                label="Layer (dbar)", start=atlas.shallowest, end=atlas.deepest, step=10, width=220
+            ),
+            "months": pn.widgets.Select(label="Months around the day", options=list(MONTHS), width=150),
+            "isotherm": pn.widgets.FloatInput(label="Isotherm (°C)", start=-2, end=40, step=1, width=110),
+        }
+        for name, widget in self._options.items():
+            widget.value = getattr(view, name)
+            settled = "value_throttled" if name == "layer" else "value"
+            widget.param.watch(
+                lambda event, name=name: event.new is None or change(**{name: event.new}), settled
+            )
+        self.button = pn.widgets.Button(label="Compute", color="primary", align="end")
+        self.panel.insert(
+            0, pn.FlexBox(*self._options.values(), self.button, align_items="flex-end", margin=(0, 6))
+        )
+
+    def press(self, atlas: Atlas, view: View) -> None:
+        self._presses += 1
+        self.update(atlas, view)
+
+    def subject(self, view: View) -> Hashable:
+        """Not the day: the draws take seconds, so they follow it only when the button is pressed."""
+        if not (view.box or self._presses):
+            return None
+        return view.box, view.quantity, view.layer, view.months, view.isotherm, self._presses
+
+    def update(self, atlas: Atlas, view: View) -> None:
+        self._options["layer"].visible = self._options["months"].visible = view.quantity in OVER_TIME
+        self._options["isotherm"].visible = view.quantity == "isotherm-depth"
+        super().update(atlas, view)
+
+    def start(self, atlas: Atlas, view: View) -> None:
+        self.say("Drawing whole fields…", "This takes some seconds. The maps stay usable.")
+        super().start(atlas, view)
+
+    def compute(self, atlas: Atlas, view: View) -> xr.Dataset:
+        dates = np.array([view.date])
+        if view.quantity in OVER_TIME:
+            span = np.timedelta64(round(view.months * 30.4), "D")
+            first = max(min(view.date - span // 2, atlas.days[-1] - span), atlas.first)
+            days = (min(first + span, max(atlas.days[-1], view.date)) - first).astype(int)
+            dates = np.unique(first + np.linspace(0, days, DATES).round().astype(int))
+        found = derive(
+            atlas.mapper, view.quantity, dates, _region(atlas, view), layer=view.layer, isotherm=view.isotherm
+        )
+        if found["estimate"].isnull().all():
+            raise UserError("That isotherm is nowhere in this box on this day. Try another box or isotherm.")
+        return found
+
+    def show(self, atlas: Atlas, view: View, result: xr.Dataset) -> None:
+        region, attrs = _region(atlas, view), result["estimate"].attrs
+        name, unit = attrs["long_name"][:1].upper() + attrs["long_name"][1:], _readable(attrs["units"])
+        when = "" if view.quantity in OVER_TIME else f", {labels.day(view.date)}"
+        self.say(
+            f"{look.describe(region)}{when}", "The 95% interval comes from joint draws of the whole field."
+        )
+        if view.quantity == "isotherm-depth":
+            picture = _depth_maps(result.isel(time=0), look.Chart(region), name, unit)
+        else:
+            plot = Plot(_band)
+            plot.show(result if view.quantity in OVER_TIME else result.isel(time=0), name, unit)
+            picture = plot.panel
+        self._downloads.offer = Offer(f"{view.quantity}_{view.date}", result, atlas.mapper)
+        self.body.objects = [card(picture, self._downloads.panel, flex="1 1 100%")]
+
+
+def _region(atlas: Atlas, view: View) -> Region:
+    if not view.box:
+        return atlas.region
+    west, east, south, north = view.box
+    return Region(float(wrap(west)), east if east <= 360 and west < 180 else float(wrap(east)), south, north)
+
+
+def _readable(unit: str) -> str:
+    return {"degree_Celsius": "°C", "degrees_north": "°N", "1": "PSU"}.get(unit, unit)
+
+
+def _band(found: xr.Dataset, name: str, unit: str) -> hv.Overlay:
+    (along,) = found["estimate"].dims
+    x = hv.Dimension(str(along), label="Date" if along == "time" else "Longitude (°E)")
+    data = (found[along].to_numpy(), *(found[key].to_numpy() for key in ("estimate", "lower_95", "upper_95")))
+    # One polygon for each unbroken stretch, so that a gap in the north wall is a gap in its band.
+    known = np.isfinite(data[1:]).all(axis=0)
+    stretches = [rows[known[rows]] for rows in np.split(np.arange(len(known)), np.flatnonzero(~known))]
+    y = hv.Dimension("estimate", label=unit)
+    layers = [
+        hv.Area((data[0][rows], data[2][rows], data[3][rows]), x, [y, "upper_95"]).opts(**BAND)
+        for rows in stretches
+        if len(rows)
+    ]
+    layers += [
+        hv.Curve(data[:2], x, y).opts(color=ESTIMATE),
+        hv.Scatter(data, x, [y, "lower_95", "upper_95"]).opts(color=ESTIMATE, size=5, tools=["hover"]),
+    ]
+    return hv.Overlay(layers).opts(title=f"{name}, with its 95% interval", show_grid=True)
+
+
+def _depth_maps(found: xr.Dataset, chart: look.Chart, name: str, unit: str) -> pn.pane.Bokeh:
+    depth, width = found["estimate"], found["upper_95"] - found["lower_95"]
+    levels, widths = look.round_levels(depth), look.round_levels(np.append(width, 0))
+    maps = MapPair(chart, "isotherm", ("Depth", f"@value{{0}} {unit}, interval @spread{{0}} {unit} wide"))
+    shadings = (
+        Shading(f"{name} ({unit})", cmocean.cm.deep, levels[0], levels[-1]),
+        Shading(f"Width of its 95% interval ({unit})", look.SPREAD_COLOURS, 0, widths[-1]),
+    )
+    maps.show(rasterise(chart, depth, width, levels, *shadings))
+    return maps.panel

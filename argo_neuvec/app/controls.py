@@ -1,0 +1,90 @@
+"""Depth, day, play and anomaly."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import panel as pn
+from bokeh import models
+
+from argo_neuvec.app.atlas import Atlas
+from argo_neuvec.app.view import View
+
+BARS = 240
+
+
+class Controls:
+    """The sliders are Bokeh's own: Panel's wait 50 ms before they pass a change on."""
+
+    def __init__(self, atlas: Atlas, view: View, change: Callable[..., None]) -> None:
+        self._change = change
+        slider = {"sizing_mode": "stretch_width", "bar_color": "#dfe4e8", "margin": (0, 12)}
+        self.pressure = models.Slider(
+            title="Pressure (dbar)",
+            start=atlas.shallowest,
+            end=atlas.deepest,
+            step=10 if atlas.deepest - atlas.shallowest > 100 else 1,
+            value=view.pressure,
+            css_classes=["pressure"],
+            **slider,
+        )
+        first, day, last = atlas.first.item(), view.date.item(), atlas.last.item()
+        self.day = models.DateSlider(
+            title="Day", start=first, end=last, value=day, format="%d %b %Y", css_classes=["day"], **slider
+        )
+        self.picker = pn.widgets.DatePicker(value=day, width=112, margin=3, css_classes=["picker"])
+        self.coverage = pn.pane.HTML(height=16, margin=(0, 17), sizing_mode="stretch_width")
+        self.play = pn.widgets.Toggle(label="Play", width=64, margin=3)
+        self.anomaly = pn.widgets.Checkbox(label="Anomaly", value=view.anomaly, align="center")
+        earlier, later = (
+            pn.widgets.Button(label=label, on_click=partial(self._jump, step), margin=3)
+            for label, step in (("‹ Data", -1), ("Data ›", 1))
+        )
+        self.follow(atlas)
+        self.pressure.on_change("value", lambda attr, old, new: change(pressure=new))
+        self.day.on_change("value", lambda attr, old, new: change(date=np.datetime64(self.day.value_as_date)))
+        self.picker.param.watch(self._picked, "value")
+        self.anomaly.param.watch(lambda event: change(anomaly=event.new), "value")
+        self.panel = pn.FlexBox(
+            pn.Column(self.pressure, styles={"flex": "1 1 170px"}),
+            pn.Column(self.day, self.coverage, styles={"flex": "3 1 380px"}),
+            pn.Row(earlier, self.picker, later, self.play, self.anomaly, margin=(6, 0, 0, 9)),
+            sizing_mode="stretch_width",
+            margin=(10, 4, 2, 4),
+        )
+
+    def follow(self, atlas: Atlas) -> None:
+        """Take on the days of a new atlas."""
+        self._days = atlas.days
+        self.day.update(start=atlas.first.item(), end=atlas.last.item())
+        self.picker.param.update(start=atlas.first.item(), end=atlas.last.item())
+        self.coverage.object = _histogram(atlas)
+
+    def show(self, view: View) -> None:
+        if self.day.value_as_date != view.date.item():
+            self.day.value = view.date.item()
+        self.picker.value = view.date.item()
+
+    def _picked(self, event: object) -> None:
+        if self.picker.value is not None:
+            self._change(date=np.datetime64(self.picker.value, "D"))
+
+    def _jump(self, step: int, event: object) -> None:
+        """To the nearest day with a profile, backward or forward."""
+        ahead = self._days[(self._days - np.datetime64(self.day.value_as_date)).astype(int) * step > 0]
+        if len(ahead):
+            self._change(date=ahead.min() if step > 0 else ahead.max())
+
+
+def _histogram(atlas: Atlas) -> str:
+    """Bars that hang under the day slider, as long as the number of profiles there."""
+    span = int((atlas.last - atlas.first).astype(int)) + 1
+    bars = min(span, BARS)
+    counts, _ = np.histogram(atlas.casts.days_from(atlas.first), bars, (0, span))
+    lengths = np.where(counts, 0.15 + 0.85 * counts / counts.max(), 0)
+    path = "".join(f"M{bar} 0h.85v{length:.2f}h-.85z" for bar, length in enumerate(lengths) if length)
+    return (
+        f'<svg viewBox="0 0 {bars} 1" preserveAspectRatio="none" width="100%" height="14" role="img">'
+        f"<title>Days with profiles, {atlas.days[0]} to {atlas.days[-1]}</title>"
+        f'<path d="{path}" fill="#5d93ad"/></svg>'
+    )

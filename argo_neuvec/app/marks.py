@@ -1,0 +1,150 @@
+"""What lies on top of the maps: floats, a track, and the point, line or box that the user chose."""
+
+import numpy as np
+import pandas as pd
+from bokeh import models
+from bokeh.core.properties import value
+from bokeh.events import MouseMove
+from numpy.typing import ArrayLike
+
+from argo_neuvec.app.atlas import Atlas
+from argo_neuvec.app.maps import FONT, MapPair
+from argo_neuvec.app.view import View
+from argo_neuvec.mapping import cartography as look
+from argo_neuvec.mapping.cuts import Position
+from argo_neuvec.mapping.mapper import NEARBY_DAYS
+
+CHOSEN = "#e6007e"
+REACH = 9  # pixels within which a click is on a float
+
+# After a first click, the line or box follows the pointer.
+FOLLOW = """
+if (start.data.x.length == 0) return
+const [x0, y0, x, y] = [start.data.x[0], start.data.y[0], cb_obj.x, cb_obj.y]
+const box = start.tags[0] == "averages"
+shape.data = box ? {x: [x0, x, x, x0, x0], y: [y0, y0, y, y, y0]} : {x: [x0, x], y: [y0, y]}
+"""
+
+
+class Marks:
+    def __init__(self, maps: MapPair, unit: str) -> None:
+        self.chart, self._plot = maps.chart, maps.plots[0]
+        casts = ("number", "date", "reading")
+        self.floats = _source("floats", *casts, "size")
+        self.leaned = _source("leaned", *casts, "size", "weight")
+        self.track, self.shape, self.start = _source("track"), _source("shape"), _source("start")
+        self.ends = _source("ends", "text")
+        self.warning = models.Label(
+            name="warning",
+            x=8,
+            y=8,
+            x_units="screen",
+            y_units="screen",
+            text_font=FONT,
+            text_font_size="12px",
+            text_font_style="bold",
+            text_color="white",
+            background_fill_color=look.WARNING,
+            padding=(7, 4),
+            border_radius=3,
+            visible=False,
+        )
+        self._plot.add_layout(self.warning)
+        tooltips = [("Float", "@number"), ("Date", "@date"), (f"Reading ({unit})", "@reading")]
+        for plot in maps.plots:
+            plot.line(source=self.track, color="white", width=3, alpha=0.7)
+            plot.line(source=self.track, color=look.INK, width=1.2)
+            plot.scatter(source=self.track, color=look.INK, size=3)
+            leaned = plot.scatter(
+                source=self.leaned, size="size", color=CHOSEN, fill_alpha=0.25, line_width=1.5
+            )
+            floats = plot.scatter(source=self.floats, size="size", fill_color="white", line_color=look.INK)
+            plot.line(source=self.shape, color="white", width=4)
+            plot.line(source=self.shape, color=CHOSEN, width=2)
+            for source in (self.ends, self.start):
+                plot.scatter(source=source, marker="plus", size=15, color=CHOSEN, line_color="white")
+            plot.text(
+                source=self.ends,
+                x_offset=8,
+                y_offset=-5,
+                text_font=value(FONT),
+                text_font_size="14px",
+                text_font_style="bold",
+                text_color=CHOSEN,
+                text_outline_color="white",
+            )
+            for dots, rows in ((floats, tooltips), (leaned, [*tooltips, ("Weight", "@weight{0.00}")])):
+                plot.add_tools(
+                    models.HoverTool(
+                        renderers=[dots], tooltips=rows, visible=False, attachment="above", limit=2
+                    )
+                )
+            follow = models.CustomJS(args={"start": self.start, "shape": self.shape}, code=FOLLOW)
+            plot.js_on_event(MouseMove, follow)
+
+    def show_floats(self, floats: pd.DataFrame, days_to_data: int) -> None:
+        size = (9 if len(floats) < 150 else 4) * (1 - 0.45 * floats["days_apart"] / NEARBY_DAYS)
+        self.floats.data = self._casts(floats) | {"size": size.to_numpy()}
+        self._floats = floats
+        far = days_to_data > NEARBY_DAYS
+        text = f"Far from any data: the nearest profile is {days_to_data} days away" if far else ""
+        self.warning.update(text=text, visible=far)
+
+    def show_leaned(self, leaned: pd.DataFrame | None) -> None:
+        if leaned is None:
+            _put(self.leaned, {column: [] for column in self.leaned.data})
+            return
+        weight = leaned["weight"].to_numpy()
+        size = 6 + 26 * np.sqrt(np.minimum(np.abs(weight), 1))
+        self.leaned.data = self._casts(leaned) | {"weight": weight, "size": size}
+
+    def show_choice(self, atlas: Atlas, view: View, start: Position | None) -> None:
+        """The shape of the open tab alone; `start` is the first click of one that is being drawn."""
+        track = atlas.casts.table.query("platform_number == @view.track").sort_values("time")
+        _put(self.track, _broken_at_the_edge(self._at(track["longitude"], track["latitude"]), self.chart))
+        shape, ends, names = np.empty((0, 2)), np.empty((0, 2)), []
+        if view.tab == "point" and view.point:
+            ends, names = np.array([view.point]), [""]
+        elif view.tab == "section" and view.line and not start:
+            ends, names = np.reshape(view.line, (2, 2)), ["A", "B"]
+            shape = np.linspace(*ends, 30)
+        elif view.tab == "averages" and view.box and not start:
+            shape = np.array(view.box)[[[0, 2], [1, 2], [1, 3], [0, 3], [0, 2]]]
+        self.start.tags = [view.tab]
+        _put(self.start, self._at(*np.reshape(start or (), (-1, 2)).T))
+        _put(self.shape, self._at(*shape.T))
+        _put(self.ends, self._at(*ends.T) | {"text": names})
+
+    def float_near(self, x: float, y: float) -> pd.Series | None:
+        """The profile whose dot a click fell on."""
+        if not len(self.floats.data["x"]):
+            return None
+        apart = np.hypot(self.floats.data["x"] - x, self.floats.data["y"] - y)
+        pixel = (self._plot.x_range.end - self._plot.x_range.start) / self._plot.inner_width
+        return self._floats.iloc[apart.argmin()] if apart.min() <= REACH * pixel else None
+
+    def _at(self, longitude: ArrayLike, latitude: ArrayLike) -> dict:
+        return {"x": self.chart.x(longitude), "y": self.chart.y(latitude)}
+
+    def _casts(self, casts: pd.DataFrame) -> dict:
+        return self._at(casts["longitude"], casts["latitude"]) | {
+            "number": casts["platform_number"].tolist(),
+            "date": casts["date"].tolist(),
+            "reading": [f"{read:.2f}" if np.isfinite(read) else "none" for read in casts["reading"]],
+        }
+
+
+def _source(name: str, *columns: str) -> models.ColumnDataSource:
+    return models.ColumnDataSource({column: [] for column in ("x", "y", *columns)}, name=name)
+
+
+def _put(source: models.ColumnDataSource, data: dict) -> None:
+    """Every change sent costs the browser a repaint, so send none that changes nothing."""
+    if len(data["x"]) or len(source.data["x"]):
+        source.data = data
+
+
+def _broken_at_the_edge(track: dict, chart: look.Chart) -> dict:
+    """A float that leaves one side of a global map comes back on the other, with no line between."""
+    jumps = np.flatnonzero(np.abs(np.diff(chart.longitude(track["x"]))) > 180) + 1
+    return {axis: np.insert(values, jumps, np.nan) for axis, values in track.items()}

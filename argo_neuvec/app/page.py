@@ -1,0 +1,182 @@
+"""One open page. Controls and clicks change its View; everything on it follows from the View."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import panel as pn
+from bokeh import models
+from bokeh.document import Document
+from bokeh.events import DocumentReady, RangesUpdate, Tap
+
+from argo_neuvec.app import labels, lane
+from argo_neuvec.app.atlas import Atlas
+from argo_neuvec.app.averages import AveragesTab
+from argo_neuvec.app.controls import Controls
+from argo_neuvec.app.downloads import Downloads
+from argo_neuvec.app.frame import Frame, make_frame
+from argo_neuvec.app.maps import MapPair
+from argo_neuvec.app.marks import Marks
+from argo_neuvec.app.point import PointTab
+from argo_neuvec.app.section import SectionTab
+from argo_neuvec.app.view import TABS, View
+from argo_neuvec.mapping.cuts import Position
+
+PLAY_MS = 200
+SETTLE_MS = 250  # the tabs and the URL wait this long for a slider to come to rest
+KEEP_IN_URL = "history.replaceState(null, '', '?' + address.tags[0])"
+
+
+class Page:
+    def __init__(self, document: Document, atlas: Atlas, view: View, message: str = "") -> None:
+        self.atlas, self.view, self._document = atlas, view, document
+        self._start: Position | None = None  # the first click of a line or a box
+        self._leaned = None
+        self._changes = 0
+        self._lane = lane.Lane(document, lane.MAPS, self.warn)
+        self._address = models.Div(visible=False, tags=[view.query(atlas)])
+        keep_in_url = models.CustomJS(args={"address": self._address}, code=KEEP_IN_URL)
+        self._address.js_on_change("tags", keep_in_url)
+        document.js_on_event(DocumentReady, keep_in_url)
+
+        self._header, self._notice, self._footer = (
+            pn.pane.HTML(sizing_mode="stretch_width", margin=0, css_classes=[name])
+            for name in ("top", "notices", "foot")
+        )
+        self.controls = Controls(atlas, view, self.change)
+        self.controls.play.param.watch(self._play_or_pause, "value")
+        tooltip = "Value", f"@value{{0.00}} ± @spread{{0.00}} {atlas.variable.unit}"
+        self.maps = MapPair(atlas.chart, "map", tooltip, view.zoom)
+        self.marks = Marks(self.maps, atlas.variable.unit)
+        for plot in self.maps.plots:
+            plot.on_event(Tap, self._clicked)
+            plot.on_event(RangesUpdate, self._zoomed)
+        self.downloads = Downloads("Download the map", ("nc", "csv", "png"))
+
+        averages = AveragesTab(document, atlas, view, self.change)
+        averages.button.on_click(lambda event: averages.press(self.atlas, self.view))
+        tabs = PointTab(document, self._lean), SectionTab(document), averages
+        self.tabs = dict(zip(TABS, tabs, strict=True))
+        chooser = pn.widgets.RadioButtonGroup(
+            options={tab.title: name for name, tab in self.tabs.items()}, value=view.tab, css_classes=["tabs"]
+        )
+        chooser.param.watch(lambda event: self.change(tab=event.new), "value")
+        self._open_tab = pn.Column(self.tabs[view.tab].panel, sizing_mode="stretch_width", min_height=60)
+        key = pn.pane.HTML(labels.KEY, css_classes=["quiet"], styles={"flex": "1 1 260px"})
+        self.panel = pn.Column(
+            self._header,
+            self._notice,
+            self.controls.panel,
+            self.maps.panel,
+            pn.FlexBox(chooser, key, self.downloads.panel, align_items="center", margin=(0, 6)),
+            self._open_tab,
+            self._footer,
+            self._address,
+            sizing_mode="stretch_width",
+        )
+        self.warn(message)
+        self.follow(atlas)
+        self.marks.show_choice(atlas, view, None)
+
+    def change(self, **changes: Any) -> None:
+        before, self.view = self.view, replace(self.view, **changes)
+        changed = {name for name in changes if getattr(before, name) != getattr(self.view, name)}
+        if changed & {"date", "pressure", "anomaly"}:
+            self._redraw()
+        elif changed:
+            self._settle()
+        if "tab" in changed:
+            self._start = None
+            self._open_tab.objects = [self.tabs[self.view.tab].panel]
+            self._lean(self._leaned)
+        if changed & {"tab", "point", "track", "line", "box"}:
+            self.marks.show_choice(self.atlas, self.view, self._start)
+        if "date" in changed:
+            self.controls.show(self.view)
+
+    def follow(self, atlas: Atlas) -> None:
+        """Show the same view from a newer model or newer data."""
+        self.atlas = atlas
+        self._header.object, self._footer.object = labels.header(atlas), labels.footer(atlas)
+        self.controls.follow(atlas)
+        self._redraw()
+
+    def warn(self, message: str) -> None:
+        self._notice.object = labels.notice(message)
+
+    def _redraw(self) -> None:
+        self._changes += 1
+        self._lane.submit(partial(make_frame, self.atlas, self.view), self._show)
+
+    def _show(self, frame: Frame) -> None:
+        self.marks.show_floats(frame.floats, frame.days_to_data)
+        self.maps.show(frame.raster)
+        self.downloads.offer = frame.offer
+        if not self._lane.busy:
+            wait = PLAY_MS if self.controls.play.value else SETTLE_MS
+            self._document.add_timeout_callback(partial(self._rested, self._changes), wait)
+
+    def _rested(self, changes: int) -> None:
+        if changes == self._changes:
+            self._settle()
+            self._advance()
+
+    def _settle(self) -> None:
+        self._address.tags = [self.view.query(self.atlas)]
+        self.tabs[self.view.tab].update(self.atlas, self.view)
+
+    def _play_or_pause(self, event: Any) -> None:
+        self.controls.play.label = "Pause" if event.new else "Play"
+        self._advance()
+
+    def _advance(self) -> None:
+        """Each frame that is shown asks for the next, so playing never runs ahead of the maps."""
+        if self.controls.play.value and self.view.date < self.atlas.last:
+            self.change(date=self.view.date + 1)
+        else:
+            self.controls.play.value = False
+
+    def _lean(self, leaned: Any) -> None:
+        self._leaned = leaned
+        self.marks.show_leaned(leaned if self.view.tab == "point" else None)
+
+    def _position(self, x: float, y: float) -> Position:
+        """The nearest place in the region."""
+        chart, region = self.atlas.chart, self.atlas.region
+        longitude = np.clip(chart.longitude(x).round(2), *region.longitudes)
+        return float(longitude), float(np.clip(chart.latitude(y).round(2), region.south, region.north))
+
+    def _clicked(self, click: Tap) -> None:
+        here = self._position(click.x, click.y)
+        if self.view.tab == "point":
+            cast = self.marks.float_near(click.x, click.y)
+            if cast is not None:
+                here = self._position(
+                    self.atlas.chart.x(cast["longitude"]), self.atlas.chart.y(cast["latitude"])
+                )
+            self.change(point=here, track=None if cast is None else cast["platform_number"])
+            return
+        start, self._start = self._start, None
+        if start and self.view.tab == "section" and start != here:
+            self.change(line=(*start, *here))
+        elif start and start[0] != here[0] and start[1] != here[1]:
+            self.change(box=(*sorted([start[0], here[0]]), *sorted([start[1], here[1]])))
+        else:
+            self._start = here
+        self.marks.show_choice(self.atlas, self.view, self._start)
+
+    def _zoomed(self, seen: RangesUpdate) -> None:
+        chart = self.atlas.chart
+        whole = (
+            seen.x0 <= chart.left
+            and seen.x1 >= chart.right
+            and seen.y0 <= chart.bottom
+            and seen.y1 >= chart.top
+        )
+        longitudes = np.clip(chart.longitude([seen.x0, seen.x1]), chart.centre - 180, chart.centre + 180)
+        latitudes = np.clip(
+            chart.latitude([seen.y0, seen.y1]), -chart.highest_latitude, chart.highest_latitude
+        )
+        west, east, south, north = np.r_[longitudes, latitudes].round(2).tolist()
+        self.change(zoom=(west, east, south, north) if west < east and south < north and not whole else None)

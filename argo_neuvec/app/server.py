@@ -1,0 +1,86 @@
+"""Serving the app."""
+
+import asyncio
+import errno
+import gc
+import logging
+import re
+import socket
+from collections.abc import Sequence
+from pathlib import Path
+
+from panel.io.server import get_server
+from tornado.ioloop import IOLoop
+
+from argo_neuvec.app.frame import make_frame
+from argo_neuvec.app.session import TITLE, library, open_session
+from argo_neuvec.app.view import View
+from argo_neuvec.errors import UserError
+
+log = logging.getLogger(__name__)
+
+LOOPBACK = ("127.0.0.1", "localhost")
+CLOSED_PAGE_SECONDS = 8  # until its memory is given back
+
+
+def serve(
+    path: str | Path,
+    port: int = 5006,
+    address: str = "127.0.0.1",
+    origins: Sequence[str] = (),
+    prefix: str = "",
+) -> None:
+    """Serve a workspace until Ctrl-C. `origins` are other names by which browsers reach it: a proxy's."""
+    if not 0 < port < 65536:
+        raise UserError(f"There is no port {port}. Give one from 1 to 65535.")
+    allowed = [f"{host}:{port}" for host in (*LOOPBACK, address) if ":" not in host]
+    allowed += [allowed_host for origin in origins for allowed_host in _hosts(origin)]
+    prefix = f"/{prefix.strip('/')}".rstrip("/")
+    shelf = library(Path(path))
+
+    loop = IOLoop(asyncio_loop=asyncio.new_event_loop(), make_current=False)
+    try:
+        server = get_server(
+            {"/": lambda: open_session(path)},
+            port=port,
+            address=address,
+            websocket_origin=allowed,
+            prefix=prefix,
+            title=TITLE,
+            loop=loop,
+            location=False,
+            unused_session_lifetime_milliseconds=CLOSED_PAGE_SECONDS * 1000,
+            check_unused_sessions_milliseconds=2000,
+        )
+    except socket.gaierror:
+        raise UserError(f"{address} is not an address of this machine. Give --address one that is.") from None
+    except OSError as error:
+        cure = "--address" if error.errno == errno.EADDRNOTAVAIL else "--port"
+        raise UserError(
+            f"Cannot listen on {address}:{port}: {error.strerror}. Give another {cure}."
+        ) from None
+
+    try:
+        atlas = shelf.current()
+        make_frame(atlas, View.default(atlas))
+    except UserError as error:
+        log.warning("%s", error)
+    # Bokeh collects garbage as each page closes. Frozen, the libraries' objects are not walked every time.
+    gc.collect()
+    gc.freeze()
+
+    if address not in LOOPBACK:
+        log.warning("The app has no login: anyone who can reach %s can use it.", address)
+    log.info("The app is at http://%s:%d%s/ (Ctrl-C stops it)", address, port, prefix)
+    server.start()
+    loop.start()
+    server.unlisten()
+
+
+def _hosts(origin: str) -> list[str]:
+    """An origin as Bokeh wants it. With no port, it may be reached by HTTP or by HTTPS."""
+    found = re.fullmatch(r"(?:https?://)?([\w.-]+)(:\d{1,5})?/?", origin)
+    if not found:
+        raise UserError(f"{origin} is not a host. Give --allow-origin a name such as maps.example.org.")
+    host, port = found[1].lower(), found[2]
+    return [host + port] if port else [f"{host}:80", f"{host}:443"]
