@@ -1,1 +1,33 @@
-"""Maps of ocean temperature, with calibrated uncertainty, from Argo float profiles."""
+"""Maps of ocean temperature, with calibrated uncertainty, from Argo float profiles.
+
+The names in `__all__` are the public ones. Every module is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from argo_neuvec.errors import UserError
+    from argo_neuvec.exchange import import_data
+    from argo_neuvec.regressor import NeuVecRegressor
+    from argo_neuvec.workspace import Workspace
+
+__all__ = ["NeuVecRegressor", "UserError", "Workspace", "import_data"]
+
+# Each loads on first use: torch alone takes seconds, which the command line's help cannot wait for.
+_MODULES = {
+    "NeuVecRegressor": "regressor",
+    "UserError": "errors",
+    "Workspace": "workspace",
+    "import_data": "exchange",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

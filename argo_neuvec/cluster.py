@@ -22,3 +22,14 @@ def cluster(address: str | None) -> Iterator[None]:
         ) from error
     with client:
         yield
+
+
+def workers() -> int:
+    """How many the cluster in use has; 0 outside one."""
+    import dask
+
+    if dask.config.get("scheduler", None) != "dask.distributed":
+        return 0
+    from distributed import default_client
+
+    return len(default_client().nthreads())

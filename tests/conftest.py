@@ -1,12 +1,17 @@
+import ipaddress
 import os
+import shutil
+import socket
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 
 # The suite runs one process a core, and idle threads would spin.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+TRAINED_DATES = ("2023-01-01", "2023-12-31")
 
 
 @pytest.fixture(scope="session")
@@ -14,3 +19,46 @@ def shared_data():
     if not SHARED_DATA.is_dir():
         pytest.skip("real Argo data are not at ../shared/data")
     return SHARED_DATA
+
+
+@pytest.fixture(scope="session", autouse=True)
+def loopback_only():
+    """Every client looks its host up first, so none in this process gets further than this machine."""
+    look_up = socket.getaddrinfo
+
+    def guarded(host, *arguments, **options):
+        name = host.decode() if isinstance(host, bytes) else host
+        try:
+            local = name in (None, "", "localhost") or ipaddress.ip_address(name).is_loopback
+        except ValueError:
+            local = False
+        if not local:
+            raise socket.gaierror(socket.EAI_NONAME, f"tests stay on loopback, and {name} is not")
+        return look_up(host, *arguments, **options)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(socket, "getaddrinfo", guarded)
+        yield
+
+
+@pytest.fixture(scope="session")
+def trained(tmp_path_factory, worker_id):
+    """A workspace on SyntheticOcean(seed=0), trained and evaluated once for all workers. Copy it to change it."""
+    from argo_neuvec import import_data
+    from argo_neuvec.data.synthetic import SyntheticOcean
+
+    base = tmp_path_factory.getbasetemp()
+    folder = (base if worker_id == "master" else base.parent) / "trained"
+    with FileLock(folder.with_suffix(".lock")):
+        if not folder.exists():
+            observations = SyntheticOcean(seed=0).observe(*TRAINED_DATES, floats=40, levels=25)
+            workspace = import_data(tmp_path_factory.mktemp("training") / "w", observations)
+            workspace.train()
+            workspace.evaluate()
+            workspace.path.rename(folder)
+    return folder
+
+
+@pytest.fixture
+def trained_copy(trained, tmp_path):
+    return Path(shutil.copytree(trained, tmp_path / "trained"))

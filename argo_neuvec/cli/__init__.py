@@ -9,7 +9,7 @@ from importlib.metadata import version
 
 from argo_neuvec.errors import UserError
 
-GROUPS = ("setup", "observations", "models", "operate", "serve", "reproduce")
+GROUPS = ("demo", "setup", "observations", "models", "maps", "operate", "serve", "reproduce")
 
 
 def build_parser() -> argparse.ArgumentParser:

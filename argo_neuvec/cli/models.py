@@ -1,5 +1,54 @@
+"""The commands that fit a model and score it."""
+
 import argparse
+import json
+import logging
+from pathlib import Path
+
+log = logging.getLogger(__name__)
+
+MODELS = ("neuvec", "neuvec-paper", "mt15", "sm", "dtsm")
+COLUMNS = {"mse": "MSE", "nll": "NLL", "coverage_95": "95% coverage", "interval_score": "interval score"}
 
 
 def register(commands: argparse._SubParsersAction) -> None:
-    pass
+    summary = "fit a model to all but the held-out floats, and publish it"
+    parser = commands.add_parser("train", help=summary, description=summary)
+    parser.add_argument("workspace", type=Path, metavar="W")
+    parser.add_argument("--model", choices=MODELS, help="(default: `model` in config.toml)")
+    parser.add_argument("--seed", type=int, default=0, metavar="N")
+    parser.add_argument("--device", choices=("auto", "cpu", "cuda", "mps"), default="auto")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="a dask scheduler to read the store on")
+    parser.set_defaults(run=train)
+
+    summary = "score the published model on the held-out floats, and write a report"
+    parser = commands.add_parser("evaluate", help=summary, description=summary)
+    parser.add_argument("workspace", type=Path, metavar="W")
+    parser.add_argument("--json", action="store_true", help="print the scores as JSON")
+    parser.set_defaults(run=evaluate)
+
+
+def train(options: argparse.Namespace) -> None:
+    from argo_neuvec.cluster import cluster
+    from argo_neuvec.workspace import Workspace
+
+    workspace = Workspace(options.workspace)
+    with cluster(options.scheduler):
+        folder = workspace.train(options.model, options.seed, options.device)
+    log.info("Published %s. `argo-neuvec evaluate %s` scores it.", folder, workspace.path)
+
+
+def evaluate(options: argparse.Namespace) -> None:
+    from argo_neuvec.workspace import Workspace
+
+    workspace = Workspace(options.workspace)
+    scores = workspace.evaluate()
+    if options.json:
+        print(json.dumps(scores))
+    else:
+        kind = "synthetic " * scores["synthetic"]
+        print(f"On {scores['profiles']:,} profiles of {scores['floats']} held-out {kind}floats:")
+        print(f"{'':14}" + "".join(f"{title:>16}" for title in COLUMNS.values()))
+        for model, row in {scores["model"]: scores, **scores["peers"]}.items():
+            print(f"{model:14}" + "".join(f"{row[key]:#16.3g}" for key in COLUMNS))
+    log.info("The report is %s", workspace.published() / "report.html")

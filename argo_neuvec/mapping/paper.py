@@ -188,6 +188,8 @@ class PaperModel(nn.Module):
 class Predictor:
     """A model conditioned on rows of `paper_values`. Any thread may ask it."""
 
+    freedom = math.inf  # its errors are Gaussian
+
     def __init__(self, model: PaperModel, values: pd.DataFrame) -> None:
         if values.empty:
             raise UserError("There are no values to predict from. Fetch or import some first.")
@@ -215,6 +217,19 @@ class Predictor:
             result[:, block] = torch.stack([mean, sigma, model.prior_mean(batch.x)]).cpu().numpy()
         mean, sigma, prior = model.spread * result
         return mean + model.level, sigma, prior + model.level
+
+    def columns(
+        self,
+        time: np.ndarray,
+        longitude: np.ndarray,
+        latitude: np.ndarray,
+        pres: np.ndarray,
+        floats: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """`predict` for n sites, each at pres[n, P], as one array [3, n, P]."""
+        own = None if floats is None else floats.repeat(pres.shape[1])
+        found = self.predict(time[:, None], longitude[:, None], latitude[:, None], pres, own)
+        return np.reshape(found, (3, *pres.shape))
 
     @torch.no_grad()
     def weights(self, time: ArrayLike, longitude: float, latitude: float, pres: float) -> pd.DataFrame:

@@ -1,0 +1,42 @@
+"""The whole chain on a synthetic ocean, with no network."""
+
+import argparse
+import logging
+from pathlib import Path
+
+from argo_neuvec.errors import UserError
+
+log = logging.getLogger(__name__)
+
+START, END = "2023-01-01", "2024-12-31"
+
+
+def register(commands: argparse._SubParsersAction) -> None:
+    summary = "run every stage on a synthetic ocean, and then serve the app"
+    parser = commands.add_parser("demo", help=summary, description=summary)
+    parser.add_argument(
+        "workspace", type=Path, nargs="?", default=Path("demo"), metavar="W", help="(default: demo)"
+    )
+    parser.add_argument("--no-serve", action="store_true", help="stop once the map is made")
+    parser.add_argument("--port", type=int, default=5006, metavar="N", help="(default: 5006)")
+    parser.set_defaults(run=demo)
+
+
+def demo(options: argparse.Namespace) -> None:
+    from argo_neuvec.data.synthetic import SyntheticOcean
+    from argo_neuvec.exchange import import_data
+    from argo_neuvec.refresh.pipeline import update
+    from argo_neuvec.workspace import CONFIG, Workspace
+
+    folder = options.workspace
+    log.info("This ocean is SYNTHETIC: its floats and temperatures are made up.")
+    if not (folder / CONFIG).exists():
+        import_data(folder, SyntheticOcean(seed=0).observe(START, END))
+    workspace = Workspace(folder)
+    if not workspace.store.synthetic:
+        raise UserError(f"{folder} is a workspace for real floats. Give the demo another folder.")
+    update(workspace)
+    if not options.no_serve:
+        from argo_neuvec.app.server import serve
+
+        serve(folder, port=options.port)

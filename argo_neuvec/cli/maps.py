@@ -1,0 +1,117 @@
+"""The commands that ask a trained model: at points, on a grid, and of whole fields."""
+
+import argparse
+import logging
+from pathlib import Path
+
+from argo_neuvec.cli.observations import add_reading_flags, reading_options
+from argo_neuvec.errors import UserError
+
+log = logging.getLogger(__name__)
+
+QUANTITIES = ("mean", "heat-content", "isotherm-depth", "north-wall")
+
+
+def register(commands: argparse._SubParsersAction) -> None:
+    def add(name: str, summary: str) -> argparse.ArgumentParser:
+        parser = commands.add_parser(name, help=summary, description=summary)
+        parser.add_argument("workspace", type=Path, metavar="W")
+        return parser
+
+    points = add("predict", "add predictions to a table of time, longitude, latitude and pres")
+    points.add_argument("points", type=Path, metavar="POINTS", help="a CSV or Parquet file")
+    points.add_argument("--out", type=Path, required=True, metavar="FILE", help="a .csv or .parquet file")
+    add_reading_flags(points)
+    points.set_defaults(run=predict)
+
+    maps = add("map", "map dates and pressures on a grid")
+    maps.add_argument("--out", type=Path, required=True, metavar="FILE", help="a .nc, .zarr or .png name")
+    maps.add_argument("--pressure", nargs="+", metavar="DBAR", help="or FIRST:LAST:STEP (default: 200)")
+    maps.add_argument("--resolution", type=float, metavar="DEGREES", help="(default: as in config.toml)")
+    maps.add_argument("--samples", type=int, default=0, metavar="N", help="add N joint draws of each day")
+    maps.add_argument(
+        "--scheduler", metavar="ADDRESS", help="a dask scheduler to make a .zarr cube's chunks on"
+    )
+    maps.set_defaults(run=write_map)
+
+    derived = add("derive", "an average, heat content or isotherm, with an interval from joint draws")
+    derived.add_argument("quantity", choices=QUANTITIES)
+    derived.add_argument(
+        "--out", type=Path, metavar="FILE", help=".nc, .csv or .parquet (default: print CSV)"
+    )
+    derived.add_argument(
+        "--layer", type=float, nargs=2, metavar=("TOP", "BOTTOM"), help="in dbar (default: all)"
+    )
+    derived.add_argument("--isotherm", type=float, default=15.0, metavar="CELSIUS", help="(default: 15)")
+    derived.add_argument("--samples", type=int, default=200, metavar="N", help="joint draws (default: 200)")
+    derived.set_defaults(run=derive)
+
+    for parser in (maps, derived):
+        parser.add_argument(
+            "--date",
+            nargs="+",
+            help="or FIRST:LAST, or FIRST:LAST:DAYS (default: a well-observed recent day)",
+        )
+        parser.add_argument(
+            "--region",
+            type=float,
+            nargs=4,
+            metavar=("WEST", "EAST", "SOUTH", "NORTH"),
+            help="(default: all of W's)",
+        )
+        parser.add_argument("--seed", type=int, default=0, metavar="N", help="of the draws")
+
+
+def predict(options: argparse.Namespace) -> None:
+    from argo_neuvec.data import tables
+    from argo_neuvec.workspace import Workspace
+
+    workspace = Workspace(options.workspace)
+    workspace.published()
+    tables.check_table_path(options.out)
+    table, points = tables.read_points(options.points, **reading_options(options))
+    mapper = workspace.mapper()
+    found = dict(mapper.predict(points).items()) | ({"synthetic": True} if mapper.synthetic else {})
+    # A column of the user's that has one of these names is kept under another.
+    while taken := found.keys() & set(table):
+        log.warning("Your columns %s are kept with the prefix input_.", ", ".join(sorted(map(str, taken))))
+        table = table.rename(
+            columns=lambda name: f"input_{name}" if name.split("input_")[-1] in found else name
+        )
+    tables.write_table(table.assign(**found), options.out)
+    log.info("Wrote %s predictions to %s.", f"{len(table):,}", options.out)
+
+
+def write_map(options: argparse.Namespace) -> None:
+    from argo_neuvec.cluster import cluster
+    from argo_neuvec.workspace import Workspace
+
+    chosen = {name: getattr(options, name) for name in ("region", "resolution", "samples", "seed")}
+    with cluster(options.scheduler):
+        Workspace(options.workspace).write_map(options.out, options.date, options.pressure, **chosen)
+    log.info("Wrote %s", options.out)
+
+
+def derive(options: argparse.Namespace) -> None:
+    from argo_neuvec.data import tables
+    from argo_neuvec.workspace import Workspace
+
+    out = options.out
+    if out and out.suffix.lower() not in (".nc", ".csv", ".parquet"):
+        raise UserError(
+            f"The result cannot be written to {out}. Give a name that ends in .nc, .csv or .parquet."
+        )
+    chosen = {name: getattr(options, name) for name in ("region", "layer", "isotherm", "samples", "seed")}
+    found = Workspace(options.workspace).derive(options.quantity, options.date, **chosen)
+    log.info("%s (%s), in %s.", found.attrs["title"], found.attrs["region"], found["estimate"].attrs["units"])
+    table = found.to_dataframe().reset_index().assign(units=found["estimate"].attrs["units"])
+    if found.attrs["synthetic"]:
+        table["synthetic"] = True
+    if out is None:
+        print(table.to_csv(index=False, float_format="%.6g"), end="")
+    elif out.suffix.lower() == ".nc":
+        from argo_neuvec.mapping.grids import write_netcdf
+
+        write_netcdf(found, out)
+    else:
+        tables.write_table(table, out)

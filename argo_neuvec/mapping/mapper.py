@@ -1,0 +1,137 @@
+"""A fitted model and the profiles that it predicts from, in real units."""
+
+import logging
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+from scipy.special import stdtrit
+
+from argo_neuvec.data.profiles import CAST, Evidence
+from argo_neuvec.data.region import Region
+from argo_neuvec.data.schema import PROFILE
+from argo_neuvec.errors import UserError
+from argo_neuvec.mapping.fitting import DEFAULT, Fitted
+from argo_neuvec.mapping.ocean.joint import draw_errors
+from argo_neuvec.mapping.ocean.predictor import OceanPredictor
+from argo_neuvec.progress import progress
+
+log = logging.getLogger(__name__)
+
+SITE = ["time", "longitude", "latitude"]
+DAY = np.timedelta64(1, "D")
+MOST_YEARS_FROM_THE_DATA = 10
+NEARBY_DAYS = 15
+POINTS_AT_ONCE = 200_000
+
+
+def reach_95(freedom: float) -> float:
+    """Half the width of the 95% interval, in standard deviations."""
+    return float(stdtrit(freedom, 0.975) * np.sqrt(1 - 2 / freedom))
+
+
+class Mapper:
+    """Any thread may ask it."""
+
+    def __init__(self, fitted: Fitted, evidence: Evidence, region: Region, synthetic: bool) -> None:
+        self.predictor, self.facts = fitted.condition(evidence), fitted.facts
+        self.variable, self.profiles = evidence.variable, evidence.profiles
+        self.region, self.synthetic = region, synthetic
+        levels, (top, bottom) = self.profiles["pres"].to_numpy(), self.facts["pressures"]
+        self.pressures = max(top, float(levels[0])), min(bottom, float(levels[-1]))
+        self.times = self.profiles["time"].to_numpy().astype("datetime64[s]")
+
+    def columns(
+        self, time: ArrayLike, longitude: ArrayLike, latitude: ArrayLike, pres: ArrayLike
+    ) -> xr.Dataset:
+        """Predictions over (site, pres), on land too."""
+        sites = np.asarray(time, "datetime64[s]"), np.asarray(longitude, float), np.asarray(latitude, float)
+        levels = np.asarray(pres, float)
+        found = self.predictor.columns(*sites, np.broadcast_to(levels, (len(sites[0]), len(levels))))
+        fields = {name: (("site", "pres"), field) for name, field in self._named(found).items()}
+        return xr.Dataset(fields, {"pres": levels})
+
+    def predict(self, points: pd.DataFrame) -> pd.DataFrame:
+        """A row for each of `points`. The levels of one site share its neighbours, and most of the work."""
+        time, longitude, latitude, pres = (points[name].to_numpy() for name in (*SITE, "pres"))
+        self.check(time, pres)
+        if outside := int((~self.region.contains(longitude, latitude)).sum()):
+            log.warning("%s points lie outside the workspace's region, where less is known.", f"{outside:,}")
+        site = points.groupby(SITE, sort=False).ngroup().to_numpy()
+        levels = np.bincount(site)[site]
+        # Lone points go by pressure, since a block solves only at the depths that it needs.
+        order = np.lexsort((site, pres * (levels == 1), levels))
+        tables = []
+        for rows in np.split(order, np.flatnonzero(np.diff(levels[order])) + 1):
+            table = rows.reshape(-1, levels[rows[0]])
+            tables += np.array_split(table, min(len(table), 1 + table.size // POINTS_AT_ONCE))
+        found = np.empty((3, len(points)), "float32")
+        for table in progress(tables, "predicting"):
+            first = table[:, 0]
+            found[:, table] = self.predictor.columns(
+                time[first], longitude[first], latitude[first], pres[table]
+            )
+        return pd.DataFrame(self._named(found), points.index).drop(columns="climatology")
+
+    def errors(
+        self,
+        time: np.datetime64,
+        longitude: np.ndarray,
+        latitude: np.ndarray,
+        pres: np.ndarray,
+        samples: int,
+        seed: int,
+    ) -> np.ndarray:
+        """[samples, pres, site]: joint draws of the errors of one day, in standard deviations."""
+        if not isinstance(self.predictor, OceanPredictor):
+            raise UserError(
+                f"Joint draws need the model {DEFAULT}, and this one is {self.facts['model']}. "
+                f"Run `argo-neuvec train --model {DEFAULT}`."
+            )
+        if not len(longitude):
+            return np.empty((samples, len(pres), 0), "float32")
+        # Each day has its own noise, whichever other days are asked for.
+        own_seed = np.random.SeedSequence([seed, int(time.astype("datetime64[s]").astype(int)) % 2**63])
+        sites = self.predictor.sites(time, longitude, latitude)
+        return draw_errors(self.predictor, sites, pres, samples, int(own_seed.generate_state(1)[0]))
+
+    def weights(self, time: np.datetime64, longitude: float, latitude: float, pres: float) -> pd.DataFrame:
+        """The profiles that one prediction leans on: their row in `profiles`, place and kriging `weight`."""
+        casts = pd.DataFrame({name: self.profiles[name].to_numpy() for name in CAST})
+        found = self.predictor.weights(time, longitude, latitude, pres)
+        return casts.rename_axis("profile").reset_index().merge(found, on=PROFILE)
+
+    def well_observed_day(self) -> np.datetime64:
+        """The latest day with at least 3/4 as many profiles around it as the best day of the last year."""
+        days = np.unique(self.times.astype("datetime64[D]"))
+        days = days[days >= days[-1] - 365 * DAY]
+        count = self.profiles_near(days)
+        return days[count >= 0.75 * count.max()][-1]
+
+    def profiles_near(self, time: np.ndarray) -> np.ndarray:
+        """How many lie within NEARBY_DAYS of each time."""
+        first, last = (np.searchsorted(self.times, time + sign * NEARBY_DAYS * DAY) for sign in (-1, 1))
+        return last - first
+
+    def check(self, time: np.ndarray, pres: np.ndarray) -> None:
+        """Refuse dates and pressures of which the model can know nothing."""
+        top, bottom = self.pressures
+        if len(wrong := pres[~((top <= pres) & (pres <= bottom))]):
+            raise UserError(
+                f"The pressure {wrong[0]:g} dbar is outside the {top:g} to {bottom:g} dbar that the model knows. "
+                "Ask for one inside, or widen the pressures in config.toml, get those values and train again."
+            )
+        first, last = self.times[[0, -1]].astype("datetime64[D]")
+        margin = 366 * MOST_YEARS_FROM_THE_DATA * DAY
+        if len(wrong := time[~((first - margin <= time) & (time <= last + margin))]):
+            raise UserError(
+                f"The date {wrong[0].astype('datetime64[D]')} is more than {MOST_YEARS_FROM_THE_DATA} years from "
+                f"the profiles, which run from {first} to {last}. Ask for a nearer one."
+            )
+
+    def _named(self, found: np.ndarray) -> dict[str, np.ndarray]:
+        mean, sd, climatology = found.astype("float32", copy=False)
+        half, name = reach_95(self.predictor.freedom) * sd, self.variable.name
+        bounds = {"lower_95": mean - half, "upper_95": mean + half}
+        return {name: mean, f"{name}_std": sd, **bounds, "climatology": climatology}

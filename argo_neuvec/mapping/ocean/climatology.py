@@ -1,0 +1,163 @@
+"""The usual value at each place, depth and season, and the usual departure from it.
+
+Each member of a small ensemble is blind to one fold of the floats. Their errors there say when to stop, and
+show the Vecchia process what departures look like for a float that the climatology has never seen.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from argo_neuvec.mapping.ocean.geometry import EARTH_KM, YEAR, Sites, hats
+from argo_neuvec.vecchia.ensemble import Ensemble
+from argo_neuvec.vecchia.training import train
+
+FOLDS = 5
+KNOT_STEP = 1.3  # in stretched pressure
+DAYS = 365
+# Position is blurred in training, so that a member cannot learn one float's track.
+T = dict(blur=30.0, wave=0.15, fs=2.0, ds=0.5, lr=1e-2, wd=0.1, pat=4)
+MOST_CHECKED = 4_000
+
+
+class Normals(NamedTuple):
+    """Each is [n, knots], in the variable's own unit."""
+
+    mean: Tensor
+    log_sd: Tensor
+
+
+class Climatology(nn.Module):
+    knots: Tensor  # pressures
+    centre: Tensor  # and `extent`: of the training positions
+    extent: Tensor
+    frequencies: Tensor
+    seasons: Tensor  # [DAYS + 1, 2]: the season that stands for each day of the year
+    level: (
+        Tensor  # and `spread`, `low`, `high`: the mean, sd and extremes of all training values at each knot
+    )
+    spread: Tensor
+    low: Tensor
+    high: Tensor
+
+    def __init__(self, knots: np.ndarray, width: int) -> None:
+        super().__init__()
+        waves = width // 2
+        self.networks = Ensemble(FOLDS, [6 + 2 * waves, width, width, 2 * len(knots)])
+        with torch.no_grad():  # it starts as a smooth function, and takes up waves as the data demand
+            first = self.networks.weights[0]
+            first[:, :6], first[:, 6:] = 0.4 * torch.randn(FOLDS, 6, width), 0
+        # A wider network is for more data, which can resolve shorter waves.
+        scales = T["fs"] * width / 48 * torch.exp(0.5 * torch.randn(FOLDS, 1, waves))
+        self.register_buffer("frequencies", scales * torch.randn(FOLDS, 4, waves))
+        self.register_buffer("knots", torch.tensor(knots, dtype=torch.float32))
+        for name, shape in {"centre": 4, "extent": 4, "seasons": (DAYS + 1, 2)}.items():
+            self.register_buffer(name, torch.ones(shape))
+        for name in ("level", "spread", "low", "high"):
+            self.register_buffer(name, torch.ones(len(knots)))
+
+    def forward(self, sites: Sites, fold: int | None = None) -> Normals:
+        """The mean of the members, or the one member that is blind to `fold`."""
+        members = slice(None) if fold is None else slice(fold, fold + 1)
+        mean, log_sd = self._members(self._inputs(sites).expand(FOLDS, -1, -1)[members], members)
+        # Away from the data a network may run off to any value.
+        margin, log_spread = 0.1 * self.spread, self.spread.log()
+        return Normals(
+            mean.mean(0).clamp(self.low - margin, self.high + margin),
+            log_sd.mean(0).clamp(log_spread - 4, log_spread + 1),
+        )
+
+    def learn(self, sites: Sites, values: Tensor, levels: Tensor, fold: Tensor, weight: Tensor) -> None:
+        """Fit values[n, levels], which may be NaN. Profiles are drawn in proportion to `weight`."""
+        self._set_scales(sites, values, levels)
+        inputs, present, values = self._inputs(sites), ~values.isnan(), values.nan_to_num()
+        to_levels = hats(self.knots, levels).T
+        # Levels crowd near the surface, which should not outvote the thermocline.
+        importance = present * torch.gradient(levels)[0].sqrt()
+        importance /= importance.mean()
+        blur = torch.cat([T["blur"] / EARTH_KM / self.extent, self.extent.new_zeros(2)])
+        size = int(np.clip(len(values) // 64, 128, 512))
+        members = torch.arange(FOLDS, device=fold.device)[:, None]
+        cumulative = (weight * (fold != members)).cumsum(1)
+
+        def next_batch() -> tuple[Tensor, ...]:
+            tickets = torch.rand(FOLDS, size, device=fold.device) * cumulative[:, -1:]
+            rows = torch.searchsorted(cumulative, tickets, right=True).clamp_max(len(values) - 1)
+            x = inputs[rows]
+            return x + blur * torch.randn_like(x), values[rows], importance[rows], to_levels
+
+        checked = torch.randperm(len(values), device=fold.device)[:MOST_CHECKED]
+
+        def blind_error() -> float:
+            mean, _ = self._members(inputs[checked].expand(FOLDS, -1, -1))
+            blind = mean[fold[checked], torch.arange(len(checked), device=fold.device)] @ to_levels
+            return float(weight[checked] @ ((blind - values[checked]).square() * importance[checked]).sum(1))
+
+        rate = T["lr"] * min(1.0, (48 / self.frequencies.shape[-1] / 2) ** 0.5)
+        train(
+            self,
+            next_batch,
+            steps=3_000,
+            learning_rate=rate,
+            final_learning_rate=rate / 10,
+            weight_decay=T["wd"],
+            average=0.97,
+            check_every=int(np.clip(len(values) // 200, 40, 200)),
+            validate=blind_error,
+            patience=T["pat"],
+            label="learning the climatology",
+        )
+
+    def loss(self, batch: tuple[Tensor, ...]) -> Tensor:
+        """Least squares for the mean; the sd follows the errors and has no say in it."""
+        inputs, values, importance, to_levels = batch
+        mean, log_sd = (part @ to_levels for part in self._members(inputs))
+        squares = (mean - values).square()
+        fit = (squares * importance).mean()
+        width = log_sd + squares.detach() / 2 * torch.exp(-2 * log_sd)
+        return fit / (2 * fit.detach() + 1e-12) + 0.1 * (width * importance).mean()
+
+    def _members(self, inputs: Tensor, members: slice = slice(None)) -> tuple[Tensor, Tensor]:
+        phase = inputs[..., :4] @ self.frequencies[members]
+        features = torch.cat([inputs, T["wave"] * phase.sin(), T["wave"] * phase.cos()], -1)
+        mean, log_sd = self.networks(features, members).chunk(2, -1)
+        scale = self.spread.square().mean().sqrt()
+        return self.level + scale * mean, self.spread.log() - 1 + log_sd
+
+    def _inputs(self, sites: Sites) -> Tensor:
+        day = sites.day.remainder(YEAR) * (DAYS / YEAR)
+        before = day.long().clamp_max(DAYS - 1)
+        season = self.seasons[before].lerp(self.seasons[before + 1], (day - before)[:, None])
+        return torch.cat([(_position(sites) - self.centre) / self.extent, T["ds"] * season], -1)
+
+    def _set_scales(self, sites: Sites, values: Tensor, levels: Tensor) -> None:
+        position = _position(sites)
+        self.centre = position.mean(0)
+        variance = position.var(0)
+        self.extent = (
+            torch.cat([variance[:3].sum().expand(3) / 2, variance[3:]]).sqrt().clamp_min(100 / EARTH_KM)
+        )
+
+        # Seasons that were never observed lie between their neighbours, where the networks are tame.
+        seen = np.unique(np.round(sites.day.cpu().numpy() % YEAR * (DAYS / YEAR)))
+        waves = [wave(2 * math.pi * seen / DAYS) for wave in (np.sin, np.cos)]
+        table = [np.interp(np.arange(DAYS + 1), seen, wave, period=DAYS) for wave in waves]
+        self.seasons = self.seasons.new_tensor(np.stack(table, -1))
+
+        table_of_values, knots = values.cpu().numpy(), self.knots.cpu().numpy()
+        reached = ~np.isnan(table_of_values).all(0)
+        summaries = {"level": np.nanmean, "spread": np.nanstd, "low": np.nanmin, "high": np.nanmax}
+        for name, summary in summaries.items():
+            by_level = summary(table_of_values[:, reached], axis=0)
+            setattr(
+                self, name, self.knots.new_tensor(np.interp(knots, levels.cpu().numpy()[reached], by_level))
+            )
+        self.spread = self.spread.clamp_min(0.1 * self.spread.mean() + 1e-3)
+
+
+def _position(sites: Sites) -> Tensor:
+    """Latitude comes twice, since the ocean changes fastest along it."""
+    return torch.cat([sites.frame[:, 2], sites.latitude[:, None]], -1)

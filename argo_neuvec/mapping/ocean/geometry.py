@@ -1,0 +1,68 @@
+"""Places on the sphere, days and depths, as tensors."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+from torch import Tensor
+
+EARTH_KM = 6371.0
+YEAR = 365.2425
+EPOCH = np.datetime64("2020-01-01")  # near enough for float32 to tell minutes apart
+
+
+class Sites(NamedTuple):
+    """n places and times. Cartesian positions have no date line and no pole."""
+
+    frame: Tensor  # [n, 3, 3]: the unit vectors east, north and up
+    day: Tensor  # [n], since EPOCH
+
+    @classmethod
+    def at(cls, time: ArrayLike, longitude: ArrayLike, latitude: ArrayLike, device: torch.device) -> "Sites":
+        lon, lat = np.radians(np.asarray(longitude, float)), np.radians(np.asarray(latitude, float))
+        east = np.stack([-np.sin(lon), np.cos(lon), np.zeros_like(lon)], -1)
+        up = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], -1)
+        day = (np.asarray(time, "datetime64[s]") - EPOCH) / np.timedelta64(1, "D")
+        arrays = np.stack([east, np.cross(up, east), up], 1), day
+        return cls(*(torch.tensor(array, dtype=torch.float32, device=device) for array in arrays))
+
+    def take(self, rows: Tensor | slice) -> "Sites":
+        return Sites(self.frame[rows], self.day[rows])
+
+    @property
+    def km(self) -> Tensor:
+        """[n, 3], from the centre of the Earth."""
+        return EARTH_KM * self.frame[:, 2]
+
+    @property
+    def latitude(self) -> Tensor:
+        """[n], in radians."""
+        return torch.atan2(self.frame[:, 2, 2], self.frame[:, 1, 2])
+
+    @property
+    def season(self) -> Tensor:
+        """[n, 2], on the unit circle."""
+        phase = 2 * math.pi / YEAR * self.day
+        return torch.stack([phase.sin(), phase.cos()], -1)
+
+
+def bracket(levels: Tensor, pres: Tensor) -> tuple[Tensor, Tensor]:
+    """The level above each pressure, and how far on it is to the next, from 0 to 1."""
+    above = (torch.bucketize(pres.contiguous(), levels, right=True) - 1).clamp(0, len(levels) - 2)
+    return above, ((pres - levels[above]) / (levels[above + 1] - levels[above])).clamp(0, 1)
+
+
+def hats(levels: Tensor, pres: Tensor) -> Tensor:
+    """[..., levels]: the weights that interpolate from the levels to each of pres[...]."""
+    above, share = bracket(levels, pres)
+    offset = (above + share)[..., None] - torch.arange(len(levels), device=levels.device)
+    return (1 - offset.abs()).clamp_min(0)
+
+
+def interpolate(values: Tensor, levels: Tensor, pres: Tensor) -> Tensor:
+    """From values[n, levels] to pres[n, P] or pres[P]."""
+    above, share = bracket(levels, pres)
+    above = above.expand(len(values), -1)
+    return values.gather(1, above).lerp(values.gather(1, above + 1), share)

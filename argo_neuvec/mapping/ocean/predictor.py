@@ -1,0 +1,100 @@
+"""The default model, conditioned on profiles."""
+
+import numpy as np
+import pandas as pd
+import torch
+import xarray as xr
+from numpy.typing import ArrayLike
+from torch import Tensor
+
+from argo_neuvec.data.schema import PROFILE
+from argo_neuvec.mapping.ocean.geometry import YEAR, Sites, bracket, hats, interpolate
+from argo_neuvec.mapping.ocean.model import OceanModel
+from argo_neuvec.mapping.ocean.pool import Pool
+from argo_neuvec.vecchia.blocks import in_blocks
+
+SITES_AT_ONCE = 256  # so that a block's matrices stay in the cache
+# This far beyond the usual gap between floats, the error is about that of knowing only the pressure.
+UNKNOWN_KM = 1000.0
+KM_A_DAY_OF_UNSEEN_SEASON = 5.0
+SEASON_DAYS = 20.0
+
+
+class OceanPredictor:
+    """Any thread may ask it."""
+
+    def __init__(self, model: OceanModel, profiles: xr.Dataset) -> None:
+        self.model, self.freedom = model, model.network.freedom.item()
+        self.casts = pd.DataFrame({name: profiles[name].to_numpy() for name in PROFILE})
+        self.floats = pd.Index(self.casts["platform_number"].unique())
+        sites, *others = model.tensors(profiles)
+        self.pool = Pool(model.climatology, model.knots, sites, *others)
+        self._days_seen = sites.day.remainder(YEAR).round().unique()
+
+    def sites(self, time: ArrayLike, longitude: ArrayLike, latitude: ArrayLike) -> Sites:
+        return Sites.at(*np.broadcast_arrays(np.ravel(time), longitude, latitude), self.model.knots.device)
+
+    def columns(
+        self,
+        time: np.ndarray,
+        longitude: np.ndarray,
+        latitude: np.ndarray,
+        pres: np.ndarray,
+        floats: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """The mean, sd and climatology [3, n, P] of n sites at pres[n, P], each without its own of `floats`."""
+        sites, levels = self.sites(time, longitude, latitude), self.model.knots.new_tensor(pres)
+        codes = None if floats is None else torch.tensor(self.floats.get_indexer(pd.Index(floats)))
+
+        def predict(block: slice) -> Tensor:
+            own = None if codes is None else codes[block].to(levels.device)
+            return self._predict(sites.take(block), levels[block], own)
+
+        return torch.cat(in_blocks(predict, len(levels), SITES_AT_ONCE), 1).cpu().numpy()
+
+    @torch.no_grad()
+    def weights(self, time: ArrayLike, longitude: float, latitude: float, pres: float) -> pd.DataFrame:
+        """The profiles behind one prediction, and the weight on each one's departure from the climatology."""
+        pool, site = self.pool, self.sites(time, longitude, latitude)
+        index, presence, _ = pool.nearest(site)
+        around = pool.surroundings(site, pool.normals(site), index, presence)
+        share = hats(pool.knots, pool.knots.new_tensor(pres))
+        weight = (share @ self.model.network.conditional(around).beta) * (-share @ around.contrast).exp()
+        used = presence > 0
+        return self.casts.iloc[index[used].cpu().numpy()].assign(weight=weight[used].cpu().numpy())
+
+    @torch.no_grad()
+    def learned(self, time: ArrayLike, longitude: ArrayLike, latitude: ArrayLike, pres: float) -> np.ndarray:
+        """[4, n]: the eddies' ranges in km east, km north and days, and the usual departure at `pres`."""
+        sites = self.sites(time, longitude, latitude)
+        normals = self.pool.normals(sites)
+        ranges, _ = self.model.network.ranges(self.pool.setting(sites, normals)[1])
+        log_sd = interpolate(normals.log_sd, self.model.climatology.knots, ranges.new_tensor([pres]))
+        return torch.cat([ranges[:, 0, :3], log_sd.exp()], 1).T.cpu().numpy()
+
+    def _predict(self, sites: Sites, pres: Tensor, floats: Tensor | None) -> Tensor:
+        model, pool, climate = self.model, self.pool, self.model.climatology
+        index, presence, gap = pool.nearest(sites, floats)
+        normals = pool.normals(sites)
+        share = hats(model.knots, pres)
+        needed = _knots_between(model.knots, pres)
+        around = pool.surroundings(sites, normals, index, presence, needed)
+        mean, sigma = model.network(around, share[..., needed], pool.departures(index, pres))
+        usual, log_sd = (interpolate(part, climate.knots, pres) for part in normals)
+        sd = log_sd.exp()
+        unknown = self._ignorance(sites, gap) * (hats(climate.knots, pres) @ climate.spread).square()
+        return torch.stack(
+            [usual + sd * mean, ((model.calibration * sd * sigma).square() + unknown).sqrt(), usual]
+        )
+
+    def _ignorance(self, sites: Sites, gap: Tensor) -> Tensor:
+        """[n, 1], from 0 to 1 in places and seasons far from any profile, where no error was ever measured."""
+        apart = (sites.day[:, None] - self._days_seen + YEAR / 2).remainder(YEAR) - YEAR / 2
+        unseen = (apart.abs().amin(1) - SEASON_DAYS).relu()
+        excess = (gap - self.model.usual_gap).relu() + KM_A_DAY_OF_UNSEEN_SEASON * unseen
+        return -torch.expm1(-(excess[:, None] / UNKNOWN_KM).square())
+
+
+def _knots_between(knots: Tensor, pres: Tensor) -> slice:
+    above, _ = bracket(knots, pres)
+    return slice(int(above.min()), int(above.max()) + 2) if pres.numel() else slice(None)
