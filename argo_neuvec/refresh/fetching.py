@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 class MonthsFailed(UserError):
     exit_code = 3
 
-    def __init__(self, failed: dict[str, str]) -> None:
+    def __init__(self, failed: dict[str, str], sequel: UserError | None = None) -> None:
         by_reason = defaultdict(list)
         for month in sorted(failed):
             by_reason[failed[month]].append(month)
@@ -27,6 +27,8 @@ class MonthsFailed(UserError):
         for reason, months in list(by_reason.items())[:10]:
             more = f" and {len(months) - 6} more" if len(months) > 6 else ""
             lines.append(f"  {', '.join(months[:6])}{more}: {reason}.")
+        if sequel:
+            lines.append(f"The run went on without them, and then stopped: {sequel}")
         super().__init__("\n".join(lines))
 
 

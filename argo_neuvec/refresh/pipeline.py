@@ -16,6 +16,7 @@ from argo_neuvec.refresh.state import Journal, stamp
 from argo_neuvec.workspace import USUAL_PRESSURE, Workspace
 
 log = logging.getLogger(__name__)
+LONGEST_LAG = np.timedelta64(10, "D")  # one cycle of a float
 
 
 def update(
@@ -33,7 +34,7 @@ def update(
             except UserError as error:
                 if not failed:
                     raise
-                raise UserError(f"{MonthsFailed(failed)}\nWithout them: {error}") from None
+                raise MonthsFailed(failed, error) from None
             if failed:
                 raise MonthsFailed(failed)
         except Exception as error:
@@ -69,7 +70,7 @@ def _score_and_map(workspace: Workspace, journal: Journal, profiles: np.ndarray)
     _map(
         workspace,
         journal,
-        f"{inputs} {config.resolution:g} {config.selection.region}",
+        f"{inputs} {config.resolution:g} {config.selection}",
         _pressures(config, model),
     )
     if journal.scored != inputs or not (model / "scores.json").exists():
@@ -99,12 +100,19 @@ def _map(workspace: Workspace, journal: Journal, inputs: str, pressures: tuple[f
         return
     journal.mapped = None
     journal.save(workspace)
+    day = None if config.selection.end else _fresh_day(workspace)
     for name, pressure in wanted.items():
-        workspace.write_map(folder / name, pressure=pressure)
+        workspace.write_map(folder / name, day, pressure)
         log.info("Wrote %s", folder / name)
     for name in set(journal.maps) - set(wanted):  # it would pass for a current map
         (folder / Path(name).name).unlink(missing_ok=True)
     journal.mapped, journal.maps = inputs, list(wanted)
+
+
+def _fresh_day(workspace: Workspace) -> str:
+    """A live map must keep up with the floats, even when there were more of them some months ago."""
+    mapper = workspace.mapper()
+    return str(max(mapper.well_observed_day(), mapper.times[-1].astype("datetime64[D]") - LONGEST_LAG))
 
 
 def _pressures(config: Config, model: Path) -> tuple[float, ...]:

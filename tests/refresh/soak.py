@@ -109,7 +109,7 @@ def soak(folder, weeks=52, seed=0, source="erddap", train=False, history_months=
     with servers.SERVERS[source](table) as server:
         settings = {"start": start.date(), "end": last.date(), "revisit_months": 2, "resolution": 1}
         workspace = workspace_for(folder / "soaked", server, retry_seconds=0.2, timeout_seconds=2, **settings)
-        usual_seconds = 1.0
+        usual_seconds = 60.0 if train else 1.0
         for week in range(weeks):
             day = FIRST_RUN + timedelta(weeks=week)
             server.serve(archive_on(day, table))

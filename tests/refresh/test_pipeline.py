@@ -3,6 +3,7 @@
 import errno
 import json
 from datetime import UTC, datetime
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -55,7 +56,8 @@ class Scripted(Workspace):
         (folder / "scores.json").write_text(json.dumps(scores))
         return scores
 
-    def write_map(self, out, pressure):
+    def write_map(self, out, date, pressure):
+        self.date = date
         self.done.append("map")
         out.parent.mkdir(exist_ok=True)
         out.write_text(f"{self.shelf.current().name} {self.store.summary()['profiles']}")
@@ -102,6 +104,14 @@ def test_profiles_reach_the_maps_at_once_and_add_up_to_a_new_model(workspace):
     assert (workspace.stages(), workspace.mapped) == ({"evaluate", "map"}, (1, 32))
     workspace.add(2)
     assert (workspace.stages(), workspace.mapped) == (EVERYTHING, (2, 34))
+
+
+@pytest.mark.parametrize(("best", "mapped"), [("2019-06-01", "2020-01-21"), ("2020-01-28", "2020-01-28")])
+def test_a_live_map_keeps_up_with_the_newest_profile(workspace, best, mapped):
+    times = np.array(["2020-01-31T12:00"], "datetime64[s]")
+    workspace.mapper = lambda: SimpleNamespace(times=times, well_observed_day=lambda: np.datetime64(best))
+    edit(workspace, end=None)
+    assert (workspace.stages(), workspace.date) == ({"map"}, mapped)
 
 
 def test_revised_values_count_as_change(workspace):
@@ -226,7 +236,7 @@ def test_a_failed_month_is_reported_after_the_maps_are_made(tmp_path, capsys):
 def test_an_outage_on_the_first_run_is_named_first(tmp_path, capsys):
     with servers.Erddap(TABLE) as server:
         server.fault = lambda request: servers.status(503)
-        assert command("run", workspace_for(tmp_path, server)) == 1
+        assert command("run", workspace_for(tmp_path, server)) == 3
     assert "error: 2 of the months could not be fetched" in capsys.readouterr().err
 
 
