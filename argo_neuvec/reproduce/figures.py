@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -108,7 +109,7 @@ def _panels(path: Path, names: list[str], title: str, across: str, up: str) -> I
     figure = Figure(figsize=(max(6.0, 3.2 * len(names)), 4.6), layout="constrained")
     panels = list(figure.subplots(1, len(names), squeeze=False)[0])
     yield panels
-    legend = {}
+    legend: dict[str, Artist] = {}
     for name, panel in zip(names, panels, strict=True):
         panel.set(title=name, xlabel=across)
         panel.grid(alpha=0.25)
@@ -117,6 +118,8 @@ def _panels(path: Path, names: list[str], title: str, across: str, up: str) -> I
     panels[0].set_ylabel(up)
     figure.suptitle(title, fontsize="medium")
     columns = max(3, 2 * len(names) - 2)
-    figure.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=columns, frameon=False)
+    figure.legend(
+        list(legend.values()), list(legend), loc="outside lower center", ncols=columns, frameon=False
+    )
     with atomic(path) as partial:
         figure.savefig(partial, dpi=90)

@@ -61,18 +61,23 @@ def krige(covariance: Tensor, mask: Tensor | None = None) -> Conditional:
     return Conditional(*_Krige.apply(covariance if mask is None else without_masked(covariance, mask)))
 
 
-def squared_distances(points: Tensor) -> Tensor:
+def squared_distances(points: Tensor, margin: float = 0.0) -> Tensor:
     """[..., n, d] to [..., n, n]. Measuring from the last point first keeps the product's rounding small."""
     points = points - points[..., -1:, :]
-    norms = points.square().sum(-1, keepdim=True)
+    norms = points.square().sum(-1, keepdim=True) * (1 + margin)
     ones = torch.ones_like(norms)
     squares = torch.cat([-2 * points, norms, ones], -1) @ torch.cat([points, ones, norms], -1).mT
     return squares * (1 - identity_like(squares))
 
 
-def distances(points: Tensor) -> Tensor:
-    """[..., n, d] to [..., n, n], with a finite gradient where points coincide."""
-    return squared_distances(points).clamp_min(1e-12).sqrt()
+def distances(points: Tensor, apart: bool = False) -> Tensor:
+    """[..., n, d] to [..., n, n], with a finite gradient where points coincide.
+
+    The root magnifies rounding between close points, enough to make a rough kernel with a small nugget
+    indefinite. `apart` moves each point along an axis of its own by more than that, which keeps it valid.
+    """
+    margin = 32 * torch.finfo(points.dtype).eps if apart else 0.0
+    return squared_distances(points, margin).clamp_min(1e-12).sqrt()
 
 
 def matern32(distance: Tensor) -> Tensor:
@@ -157,5 +162,6 @@ class DTSM(KernelModel):
         self.mixed = mixed
 
     def covariance(self, points: Tensor) -> Tensor:
-        features = apply_mixed(self.transform[:-1], points, self.mixed and self.training)
-        return self.mixture.covariance(self.transform[-1](features.to(points.dtype)))
+        *hidden, last = self.transform
+        features = apply_mixed(hidden, points, self.mixed and self.training)
+        return self.mixture.covariance(last(features.to(points.dtype)))

@@ -42,7 +42,7 @@ class LearnedKernel(nn.Module):
         self.network = mlp([2 * WAVES, width, d + EXTRA_DIMENSIONS + 2])
         with torch.no_grad():
             for parameter in self.network[-1].parameters():
-                parameter *= 0.3  # not zero, where the extra dimensions would have no gradient
+                parameter.mul_(0.3)  # not zero, where the extra dimensions would have no gradient
         self.shapes = nn.Parameter(torch.zeros(3))
         self.log_variance = nn.Parameter(torch.tensor(math.log(variance)))
         self.log_nugget = nn.Parameter(torch.tensor(math.log(0.1 * variance)))
@@ -53,7 +53,7 @@ class LearnedKernel(nn.Module):
         local = GAIN * self.network(torch.cat([phase.cos(), phase.sin()], dim=-1))
         linear = points @ ((identity_like(self.shear) + self.shear) / self.log_ranges.exp()[:, None])
         # Beyond 12, the Gaussian would fall among the subnormal numbers, which are slow.
-        distance = distances(pad(linear, (0, EXTRA_DIMENSIONS)) + local[..., 2:]).clamp_max(12)
+        distance = distances(pad(linear, (0, EXTRA_DIMENSIONS)) + local[..., 2:], apart=True).clamp_max(12)
         rough, middle, smooth = self.shapes.mul(3).softmax(0)
         correlation = (
             rough * (-distance).exp()

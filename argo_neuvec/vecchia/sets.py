@@ -4,7 +4,7 @@
 in bfloat16 where the hardware can; the layer that reads the rows and the sums stay in float32.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 import torch
@@ -30,8 +30,8 @@ def start_at_zero(network: nn.Sequential) -> None:
         nn.init.zeros_(parameter)
 
 
-def apply_mixed(network: nn.Sequential, inputs: Tensor, mixed: bool) -> Tensor:
-    """`network(inputs)`, in mixed precision after the first layer: bfloat16 is too coarse for positions."""
+def apply_mixed(network: Iterable[nn.Module], inputs: Tensor, mixed: bool) -> Tensor:
+    """Each layer in turn, in mixed precision after the first: bfloat16 is too coarse for positions."""
     first, *others = network
     hidden = first(inputs)
     if mixed and has_bfloat16(inputs.device):

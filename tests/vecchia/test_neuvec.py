@@ -36,3 +36,14 @@ def test_it_learns_a_periodic_process_and_serves_an_m_that_it_never_saw():
     test = draw("Periodic", 500, 30)
     ours, true = (score(test.y, *each.predict(test))["nll"] for each in (model, TrueKernel("Periodic")))
     assert ours < true + 0.3  # the published NeuVec is 0.47 away, and MT15 0.84
+
+
+def test_clusters_of_close_neighbours_keep_their_factor_with_no_nugget():
+    # As the levels of one cast do: they lie close together, far from the target, and agree almost exactly.
+    torch.manual_seed(0)
+    model, batch = NeuVec(4), random_batch(32, m=30, d=4, present=1)
+    with torch.no_grad():
+        model.kernel.log_nugget.fill_(-30)
+        model.kernel.log_ranges.fill_(-2.5)
+    casts = batch.xc[:, :2].repeat(1, 15, 1) + 1e-5 * torch.randn(32, 30, 4)
+    assert model.loss(batch._replace(xc=casts)).isfinite()
