@@ -2,17 +2,15 @@
 
 import json
 import threading
-from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from argo_neuvec.data.region import Region
 from argo_neuvec.mapping import cartography as look
 from argo_neuvec.mapping import cuts
-from argo_neuvec.mapping.grids import grid
+from argo_neuvec.mapping.map_cache import MapCache
 from argo_neuvec.mapping.mapper import NEARBY_DAYS, Mapper
 from argo_neuvec.workspace import Workspace
 
@@ -21,7 +19,7 @@ DAYS_PAST_THE_DATA = 30
 
 
 class Atlas:
-    """One model on one state of the store. It never changes, so any thread may read it."""
+    """One model on one state of the store. Any thread may read it."""
 
     def __init__(self, workspace: Workspace, mapper: Mapper, scores: dict) -> None:
         config = workspace.config
@@ -35,8 +33,10 @@ class Atlas:
         self.opening_day = mapper.well_observed_day()
         self.shallowest, self.deepest = mapper.pressures
         self.pressures = np.linspace(self.shallowest, self.deepest, 51)
+        self.step = float(np.diff(look.round_levels(self.pressures, 50))[0])  # of the slider
+        self.stops = np.arange(self.shallowest, self.deepest + 1e-6, self.step).clip(max=self.deepest)
         self.resolution = _affordable(config.resolution, self.region)
-        self.grid = lru_cache(64)(partial(_grid, mapper, self.resolution))
+        self.maps = MapCache(mapper, self.resolution)
         self._widest_spread = self._spread_far_from_data()
 
     def floats(self, day: np.datetime64, pressure: float) -> pd.DataFrame:
@@ -89,10 +89,6 @@ class Library:
             if known is None or known.mapper is not mapper or json.dumps(known.scores) != json.dumps(scores):
                 known = self.latest = Atlas(self.workspace, mapper, scores)
             return known
-
-
-def _grid(mapper: Mapper, resolution: float, day: np.datetime64, pressure: float) -> xr.Dataset:
-    return grid(mapper, [day], [pressure], resolution)
 
 
 def _affordable(resolution: float, region: Region) -> float:

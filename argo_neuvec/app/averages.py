@@ -11,10 +11,11 @@ from bokeh.document import Document
 
 from argo_neuvec.app import labels, lane
 from argo_neuvec.app.atlas import Atlas
-from argo_neuvec.app.details import BAND, ESTIMATE, Plot, Tab, card
-from argo_neuvec.app.downloads import Downloads, Offer
+from argo_neuvec.app.downloads import Offer
 from argo_neuvec.app.maps import MapPair
+from argo_neuvec.app.plots import ESTIMATE, Plot, card, wrapping_row
 from argo_neuvec.app.raster import Shading, rasterise
+from argo_neuvec.app.tab import Tab
 from argo_neuvec.app.view import MONTHS, QUANTITIES, View
 from argo_neuvec.data.region import Region, wrap
 from argo_neuvec.errors import UserError
@@ -41,7 +42,7 @@ class AveragesTab(Tab):
         self._presses = 0
         if "isotherm-depth" in QUANTITIES[atlas.variable.name]:
             self.title = "Averages and isotherms"
-        self._downloads = Downloads("Result")
+
         quantities = {NAMES[quantity]: quantity for quantity in QUANTITIES[atlas.variable.name]}
         self._options = {
             "quantity": pn.widgets.Select(label="Quantity", options=quantities, width=220),
@@ -58,9 +59,7 @@ class AveragesTab(Tab):
                 lambda event, name=name: event.new is None or change(**{name: event.new}), settled
             )
         self.button = pn.widgets.Button(label="Compute", color="primary", align="end")
-        self.panel.insert(
-            0, pn.FlexBox(*self._options.values(), self.button, align_items="flex-end", margin=(0, 6))
-        )
+        self.panel.insert(0, wrapping_row(*self._options.values(), self.button, margin=(0, 6)))
 
     def press(self, atlas: Atlas, view: View) -> None:
         self._presses += 1
@@ -108,8 +107,8 @@ class AveragesTab(Tab):
             plot = Plot(_band)
             plot.show(result if view.quantity in OVER_TIME else result.isel(time=0), name, unit)
             picture = plot.panel
-        self._downloads.offer = Offer(f"{view.quantity}_{view.date}", result, atlas.mapper)
-        self.body.objects = [card(picture, self._downloads.panel, flex="1 1 100%")]
+        self.offers["Result"] = Offer(f"{view.quantity}_{view.date}", result, atlas.mapper)
+        self.body.objects = [card(picture, self.downloads("Result"), flex="1 1 100%")]
 
 
 def _region(atlas: Atlas, view: View) -> Region:
@@ -132,7 +131,9 @@ def _band(found: xr.Dataset, name: str, unit: str) -> hv.Overlay:
     stretches = [rows[known[rows]] for rows in np.split(np.arange(len(known)), np.flatnonzero(~known))]
     y = hv.Dimension("estimate", label=unit)
     layers = [
-        hv.Area((data[0][rows], data[2][rows], data[3][rows]), x, [y, "upper_95"]).opts(**BAND)
+        hv.Area((data[0][rows], data[2][rows], data[3][rows]), x, [y, "upper_95"]).opts(
+            color=ESTIMATE, alpha=0.18, line_alpha=0
+        )
         for rows in stretches
         if len(rows)
     ]

@@ -8,6 +8,7 @@ import panel as pn
 from bokeh import models
 
 from argo_neuvec.app.atlas import Atlas
+from argo_neuvec.app.plots import wrapping_row
 from argo_neuvec.app.view import View
 
 BARS = 240
@@ -23,7 +24,7 @@ class Controls:
             title="Pressure (dbar)",
             start=atlas.shallowest,
             end=atlas.deepest,
-            step=10 if atlas.deepest - atlas.shallowest > 100 else 1,
+            step=atlas.step,
             value=view.pressure,
             css_classes=["pressure"],
             **slider,
@@ -45,11 +46,10 @@ class Controls:
         self.day.on_change("value", lambda attr, old, new: change(date=np.datetime64(self.day.value_as_date)))
         self.picker.param.watch(self._picked, "value")
         self.anomaly.param.watch(lambda event: change(anomaly=event.new), "value")
-        self.panel = pn.FlexBox(
+        self.panel = wrapping_row(
             pn.Column(self.pressure, styles={"flex": "1 1 170px"}),
             pn.Column(self.day, self.coverage, styles={"flex": "3 1 380px"}),
             pn.Row(earlier, self.picker, later, self.play, self.anomaly, margin=(6, 0, 0, 9)),
-            sizing_mode="stretch_width",
             margin=(10, 4, 2, 4),
         )
 

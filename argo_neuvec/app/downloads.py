@@ -9,12 +9,16 @@ from io import BytesIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import pandas as pd
 import panel as pn
 import xarray as xr
 
+from argo_neuvec.app.atlas import Atlas
+from argo_neuvec.app.view import View
 from argo_neuvec.data.tables import write_table
 from argo_neuvec.mapping.grids import provenance, write_netcdf
 from argo_neuvec.mapping.mapper import Mapper
+from argo_neuvec.mapping.picture import png
 
 FORMATS = {"nc": "NetCDF", "csv": "CSV", "png": "PNG"}
 # One thread, because the NetCDF library is not safe in two.
@@ -26,42 +30,55 @@ class Offer:
     name: str
     data: xr.Dataset
     mapper: Mapper
-    png: Callable[[], bytes] | None = None
+    floats: pd.DataFrame | None = None  # for a map's PNG
 
     def contents(self, suffix: str) -> bytes:
-        if suffix == "png" and self.png:
-            return self.png()
+        variable = self.mapper.variable.name
+        if suffix == "png":
+            return png(self.data, self.floats, anomaly=f"{variable}_anomaly" in self.data)
         with TemporaryDirectory() as folder:
             path = Path(folder, f"download.{suffix}")
             if suffix == "nc":
-                facts = provenance(self.mapper, f"sea water {self.mapper.variable.name}")
+                facts = provenance(self.mapper, f"sea water {variable}")
                 write_netcdf(self.data.assign_attrs(facts | self.data.attrs), path)
             else:
-                table = self.data.to_dataframe().reset_index()
-                table = table[[*self.data.coords, *self.data.data_vars]]
+                table = self.data.to_dataframe().reset_index()[[*self.data.coords, *self.data.data_vars]]
                 table = table.dropna(how="all", subset=list(self.data.data_vars))
                 write_table(table.assign(synthetic=True) if self.mapper.synthetic else table, path)
             return path.read_bytes()
 
 
-class Downloads:
-    """Set `offer` whenever what is shown changes."""
+def map_offer(atlas: Atlas, view: View) -> Offer:
+    """The exact map, even while the page shows its sketch."""
+    name, grid = atlas.variable.name, atlas.maps.exact(view.date, view.pressure)
+    if view.anomaly:
+        attrs = {"long_name": f"{name} minus the climatology", "units": atlas.variable.cf_unit}
+        grid[f"{name}_anomaly"] = grid[name].dims, (grid[name] - grid["climatology"]).data, attrs
+    floats = atlas.floats(view.date, view.pressure)
+    return Offer(f"{name}_{view.date}_{view.pressure:g}dbar", grid, atlas.mapper, floats)
 
-    def __init__(self, label: str, suffixes: tuple[str, ...] = ("nc", "csv")) -> None:
-        self.offer: Offer | None = None
-        self.panel = pn.Row(
-            pn.pane.HTML(label, align="center", margin=(0, 4), css_classes=["quiet"]), margin=(0, 10)
+
+def download_buttons(
+    label: str, offer: Callable[[], Offer], suffixes: tuple[str, ...] = ("nc", "csv")
+) -> pn.Row:
+    """`offer` is called in a worker, when a button is pressed."""
+    row = pn.Row(
+        pn.pane.HTML(label, align="center", margin=(0, 4), css_classes=["quiet"]),
+        margin=(0, 4),
+        align=("start", "center"),
+    )
+    for suffix in suffixes:
+        button = pn.widgets.FileDownload(
+            label=FORMATS[suffix], filename=f"download.{suffix}", margin=2, css_classes=["download"]
         )
-        for suffix in suffixes:
-            button = pn.widgets.FileDownload(
-                label=FORMATS[suffix], filename=f"download.{suffix}", margin=2, css_classes=["download"]
-            )
-            button.callback = partial(self._file, button, suffix)
-            self.panel.append(button)
+        button.callback = partial(_file, button, offer, suffix)
+        row.append(button)
+    return row
 
-    async def _file(self, button: pn.widgets.FileDownload, suffix: str) -> BytesIO:
-        if (offer := self.offer) is None:
-            return BytesIO()
-        contents = await asyncio.get_running_loop().run_in_executor(WRITER, offer.contents, suffix)
-        button.filename = f"{'synthetic_' if offer.mapper.synthetic else ''}{offer.name}.{suffix}"
-        return BytesIO(contents)
+
+async def _file(button: pn.widgets.FileDownload, make_offer: Callable[[], Offer], suffix: str) -> BytesIO:
+    work = partial(asyncio.get_running_loop().run_in_executor, WRITER)
+    offer: Offer = await work(make_offer)
+    contents = await work(partial(offer.contents, suffix))
+    button.filename = f"{'synthetic_' if offer.mapper.synthetic else ''}{offer.name}.{suffix}"
+    return BytesIO(contents)

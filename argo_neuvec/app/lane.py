@@ -13,7 +13,9 @@ from argo_neuvec.errors import UserError
 log = logging.getLogger(__name__)
 
 # Apart, so that one page's minute of joint draws never holds up another page's slider.
-MAPS = ThreadPoolExecutor(2, "maps")
+SKETCHES = ThreadPoolExecutor(2, "sketches")
+MAPS = ThreadPoolExecutor(1, "maps")
+AHEAD = ThreadPoolExecutor(1, "ahead")
 DETAILS = ThreadPoolExecutor(2, "details")
 DRAWS = ThreadPoolExecutor(1, "draws")
 UPKEEP = ThreadPoolExecutor(1, "upkeep")

@@ -138,12 +138,18 @@ class MapPair:
         for axis in plot.axis:
             axis.update(axis_line_color=None, major_tick_in=0, major_tick_out=3, major_label_text_font=FONT)
 
-        plot.quad(chart.left, chart.right, chart.top, chart.bottom, color=look.SEA_FLOOR)
-        image = plot.image(field, "x", "y", "dw", "dh", source=self.image, color_mapper=shade)
+        # Not through Bokeh's shorthand: it makes three of each glyph, and pages open slowly.
+        edges = {"left": chart.left, "right": chart.right, "top": chart.top, "bottom": chart.bottom}
+        plot.add_layout(
+            models.BoxAnnotation(
+                **edges, level="image", fill_color=look.SEA_FLOOR, fill_alpha=1, line_color=None
+            )
+        )
+        shaded = models.Image(image=field, x="x", y="y", dw="dw", dh="dh", color_mapper=shade)
+        image = plot.add_glyph(self.image, shaded)
         if field == "value":
-            plot.line("x", "y", source=self.lines, color=look.INK, alpha=0.55, width=0.8)
-            plot.text(
-                source=self.labels,
+            plot.add_glyph(self.lines, models.Line(line_color=look.INK, line_alpha=0.55, line_width=0.8))
+            names = models.Text(
                 anchor="center",
                 text_font=value(FONT),
                 text_font_size="10px",
@@ -152,7 +158,8 @@ class MapPair:
                 padding=(2, 0),
                 border_radius=3,
             )
-        plot.patch("x", "y", source=land, fill_color=look.LAND, line_color=look.COAST, line_width=0.6)
+            plot.add_glyph(self.labels, names)
+        plot.add_glyph(land, models.Patch(fill_color=look.LAND, line_color=look.COAST, line_width=0.6))
         bar = models.ColorBar(color_mapper=shade, height=9, padding=2, major_label_text_font=FONT)
         plot.add_layout(bar, "below")
 

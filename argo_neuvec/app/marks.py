@@ -8,6 +8,7 @@ from bokeh.events import MouseMove
 from numpy.typing import ArrayLike
 
 from argo_neuvec.app.atlas import Atlas
+from argo_neuvec.app.frames import Frame
 from argo_neuvec.app.maps import FONT, MapPair
 from argo_neuvec.app.view import View
 from argo_neuvec.mapping import cartography as look
@@ -34,61 +35,41 @@ class Marks:
         self.leaned = _source("leaned", *casts, "size", "weight")
         self.track, self.shape, self.start = _source("track"), _source("shape"), _source("start")
         self.ends = _source("ends", "text")
-        self.warning = models.Label(
-            name="warning",
-            x=8,
-            y=8,
-            x_units="screen",
-            y_units="screen",
-            text_font=FONT,
-            text_font_size="12px",
-            text_font_style="bold",
-            text_color="white",
-            background_fill_color=look.WARNING,
-            padding=(7, 4),
-            border_radius=3,
-            visible=False,
-        )
-        self._plot.add_layout(self.warning)
-        tooltips = [("Float", "@number"), ("Date", "@date"), (f"Reading ({unit})", "@reading")]
+        self.warning = _badge("warning", "", look.WARNING, "bottom_left")
+        self.sketch = _badge("sketch", "Sketch; refining…", "#56616c", "top_left")
+        self._plot.center += [self.warning, self.sketch]
+        plus = models.Scatter(marker="plus", size=15, fill_color=CHOSEN, line_color="white")
+        letter = {"text_font": value(FONT), "text_font_style": "bold", "text_font_size": "14px"}
+        layers = [
+            (self.track, models.Line(line_color="white", line_width=3, line_alpha=0.7)),
+            (self.track, models.Line(line_color=look.INK, line_width=1.2)),
+            (self.leaned, models.Scatter(size="size", fill_color=CHOSEN, fill_alpha=0.25, line_color=CHOSEN)),
+            (self.floats, models.Scatter(size="size", fill_color="white", line_color=look.INK)),
+            (self.shape, models.Line(line_color="white", line_width=4)),
+            (self.shape, models.Line(line_color=CHOSEN, line_width=2)),
+            (self.ends, plus),
+            (self.start, plus),
+            (self.ends, models.Text(x_offset=8, y_offset=-5, text_color=CHOSEN, **letter)),
+        ]
+        cast = [("Float", "@number"), ("Date", "@date"), (f"Reading ({unit})", "@reading")]
+        tooltips = {self.floats: cast, self.leaned: [*cast, ("Weight", "@weight{0.00}")]}
+        follow = models.CustomJS(args={"start": self.start, "shape": self.shape}, code=FOLLOW)
         for plot in maps.plots:
-            plot.line(source=self.track, color="white", width=3, alpha=0.7)
-            plot.line(source=self.track, color=look.INK, width=1.2)
-            plot.scatter(source=self.track, color=look.INK, size=3)
-            leaned = plot.scatter(
-                source=self.leaned, size="size", color=CHOSEN, fill_alpha=0.25, line_width=1.5
-            )
-            floats = plot.scatter(source=self.floats, size="size", fill_color="white", line_color=look.INK)
-            plot.line(source=self.shape, color="white", width=4)
-            plot.line(source=self.shape, color=CHOSEN, width=2)
-            for source in (self.ends, self.start):
-                plot.scatter(source=source, marker="plus", size=15, color=CHOSEN, line_color="white")
-            plot.text(
-                source=self.ends,
-                x_offset=8,
-                y_offset=-5,
-                text_font=value(FONT),
-                text_font_size="14px",
-                text_font_style="bold",
-                text_color=CHOSEN,
-                text_outline_color="white",
-            )
-            for dots, rows in ((floats, tooltips), (leaned, [*tooltips, ("Weight", "@weight{0.00}")])):
-                plot.add_tools(
-                    models.HoverTool(
-                        renderers=[dots], tooltips=rows, visible=False, attachment="above", limit=2
-                    )
-                )
-            follow = models.CustomJS(args={"start": self.start, "shape": self.shape}, code=FOLLOW)
             plot.js_on_event(MouseMove, follow)
+            for source, glyph in layers:
+                drawn = plot.add_glyph(source, glyph)
+                if source in tooltips:
+                    hover = {"tooltips": tooltips[source], "attachment": "above", "limit": 2}
+                    plot.add_tools(models.HoverTool(renderers=[drawn], visible=False, **hover))
 
-    def show_floats(self, floats: pd.DataFrame, days_to_data: int) -> None:
+    def show_frame(self, frame: Frame) -> None:
+        floats = self._floats = frame.floats
         size = (9 if len(floats) < 150 else 4) * (1 - 0.45 * floats["days_apart"] / NEARBY_DAYS)
         self.floats.data = self._casts(floats) | {"size": size.to_numpy()}
-        self._floats = floats
-        far = days_to_data > NEARBY_DAYS
-        text = f"Far from any data: the nearest profile is {days_to_data} days away" if far else ""
+        far = frame.days_to_data > NEARBY_DAYS
+        text = f"Far from any data: the nearest profile is {frame.days_to_data} days away" if far else ""
         self.warning.update(text=text, visible=far)
+        self.sketch.visible = not frame.exact
 
     def show_leaned(self, leaned: pd.DataFrame | None) -> None:
         if leaned is None:
@@ -132,6 +113,22 @@ class Marks:
             "date": casts["date"].tolist(),
             "reading": [f"{read:.2f}" if np.isfinite(read) else "none" for read in casts["reading"]],
         }
+
+
+def _badge(name: str, text: str, colour: str, corner: str) -> models.Label:
+    return models.Label(
+        name=name,
+        text=text,
+        x=models.Node.frame.left,
+        y=models.Node.frame.top if corner == "top_left" else models.Node.frame.bottom,
+        anchor=corner,
+        text_font=FONT,
+        text_font_size="12px",
+        text_color="white",
+        background_fill_color=colour,
+        padding=(7, 4),
+        visible=False,
+    )
 
 
 def _source(name: str, *columns: str) -> models.ColumnDataSource:

@@ -10,14 +10,15 @@ from bokeh import models
 from bokeh.document import Document
 from bokeh.events import DocumentReady, RangesUpdate, Tap
 
-from argo_neuvec.app import labels, lane
+from argo_neuvec.app import labels
 from argo_neuvec.app.atlas import Atlas
 from argo_neuvec.app.averages import AveragesTab
 from argo_neuvec.app.controls import Controls
-from argo_neuvec.app.downloads import Downloads
-from argo_neuvec.app.frame import Frame, make_frame
+from argo_neuvec.app.downloads import download_buttons, map_offer
+from argo_neuvec.app.frames import Frame, Frames
 from argo_neuvec.app.maps import MapPair
 from argo_neuvec.app.marks import Marks
+from argo_neuvec.app.plots import wrapping_row
 from argo_neuvec.app.point import PointTab
 from argo_neuvec.app.section import SectionTab
 from argo_neuvec.app.view import TABS, View
@@ -34,7 +35,7 @@ class Page:
         self._start: Position | None = None  # the first click of a line or a box
         self._leaned = None
         self._changes = 0
-        self._lane = lane.Lane(document, lane.MAPS, self.warn)
+        self._frames = Frames(document, self._show, self.warn)
         self._address = models.Div(visible=False, tags=[view.query(atlas)])
         keep_in_url = models.CustomJS(args={"address": self._address}, code=KEEP_IN_URL)
         self._address.js_on_change("tags", keep_in_url)
@@ -52,7 +53,9 @@ class Page:
         for plot in self.maps.plots:
             plot.on_event(Tap, self._clicked)
             plot.on_event(RangesUpdate, self._zoomed)
-        self.downloads = Downloads("Download the map", ("nc", "csv", "png"))
+        downloads = download_buttons(
+            "Download the map", lambda: map_offer(self.atlas, self.view), ("nc", "csv", "png")
+        )
 
         averages = AveragesTab(document, atlas, view, self.change)
         averages.button.on_click(lambda event: averages.press(self.atlas, self.view))
@@ -63,13 +66,13 @@ class Page:
         )
         chooser.param.watch(lambda event: self.change(tab=event.new), "value")
         self._open_tab = pn.Column(self.tabs[view.tab].panel, sizing_mode="stretch_width", min_height=60)
-        key = pn.pane.HTML(labels.KEY, css_classes=["quiet"], styles={"flex": "1 1 260px"})
+        key = pn.pane.HTML(labels.KEY, align="center", css_classes=["quiet"], styles={"flex": "1 1 260px"})
         self.panel = pn.Column(
             self._header,
             self._notice,
             self.controls.panel,
             self.maps.panel,
-            pn.FlexBox(chooser, key, self.downloads.panel, align_items="center", margin=(0, 6)),
+            wrapping_row(chooser, key, downloads, margin=(0, 6)),
             self._open_tab,
             self._footer,
             self._address,
@@ -107,13 +110,12 @@ class Page:
 
     def _redraw(self) -> None:
         self._changes += 1
-        self._lane.submit(partial(make_frame, self.atlas, self.view), self._show)
+        self._frames.request(self.atlas, self.view, sketch=not self.controls.play.value)
 
     def _show(self, frame: Frame) -> None:
-        self.marks.show_floats(frame.floats, frame.days_to_data)
+        self.marks.show_frame(frame)
         self.maps.show(frame.raster)
-        self.downloads.offer = frame.offer
-        if not self._lane.busy:
+        if frame.exact:
             wait = PLAY_MS if self.controls.play.value else SETTLE_MS
             self._document.add_timeout_callback(partial(self._rested, self._changes), wait)
 

@@ -10,6 +10,7 @@ import xarray as xr
 from matplotlib.colors import Colormap, to_hex
 
 from argo_neuvec.mapping.cartography import Chart
+from argo_neuvec.mapping.map_cache import blend
 
 PIXELS = 60_000
 SHORTEST_LABELLED_LINE = 14  # in grid cells
@@ -39,8 +40,8 @@ def rasterise(
     """Both fields are over (latitude, longitude). An image's rows are even in y, which latitudes are not."""
     x, y = chart.x(value["longitude"]), chart.y(value["latitude"])
     width, height = chart.right - chart.left, chart.top - chart.bottom
-    across = _blend(x, chart.left, chart.right, round(np.sqrt(PIXELS * chart.aspect)))
-    up = _blend(y, chart.bottom, chart.top, round(np.sqrt(PIXELS / chart.aspect)))
+    across = blend(x, _centres(chart.left, chart.right, np.sqrt(PIXELS * chart.aspect)))
+    up = blend(y, _centres(chart.bottom, chart.top, np.sqrt(PIXELS / chart.aspect)))
     water = up @ np.isfinite(value.to_numpy()).astype("float32") @ across.T
     water[water < 0.5] = np.nan
     image: dict = {"x": [chart.left], "y": [chart.bottom], "dw": [width], "dh": [height]}
@@ -76,8 +77,5 @@ def _palette(name: str) -> tuple[str, ...]:
     return tuple(map(to_hex, matplotlib.colormaps[name](np.linspace(0, 1, 128))))
 
 
-def _blend(nodes: np.ndarray, start: float, end: float, count: int) -> np.ndarray:
-    """The (count, nodes) matrix that interpolates linearly from the nodes to the centres of pixels."""
-    centres = start + (np.arange(count) + 0.5) * (end - start) / count
-    position = np.interp(centres, nodes, np.arange(len(nodes)))
-    return np.maximum(1 - np.abs(position[:, None] - np.arange(len(nodes))), 0).astype("float32")
+def _centres(start: float, end: float, count: float) -> np.ndarray:
+    return np.linspace(start, end, 2 * round(count) + 1)[1::2]

@@ -9,9 +9,10 @@ from bokeh.document import Document
 
 from argo_neuvec.app import labels
 from argo_neuvec.app.atlas import Atlas
-from argo_neuvec.app.details import Plot, Tab, card
-from argo_neuvec.app.downloads import Downloads, Offer
+from argo_neuvec.app.downloads import Offer
+from argo_neuvec.app.plots import Plot, card
 from argo_neuvec.app.raster import Shading, contours, palette
+from argo_neuvec.app.tab import Tab
 from argo_neuvec.app.view import View
 from argo_neuvec.mapping import cartography as look
 from argo_neuvec.mapping import cuts
@@ -26,7 +27,6 @@ class SectionTab(Tab):
     def __init__(self, document: Document) -> None:
         super().__init__(document)
         self._plots = Plot(_slice), Plot(_slice)
-        self._downloads = Downloads("Section")
 
     def subject(self, view: View) -> Hashable:
         return view.line and (view.line, view.date)
@@ -47,10 +47,10 @@ class SectionTab(Tab):
         )
         self._plots[0].show(section[name], value, levels)
         self._plots[1].show(section[f"{name}_std"], spread, levels[:0])
-        self._downloads.offer = Offer(f"{name}_section_{view.date}", section, atlas.mapper)
+        self.offers["Section"] = Offer(f"{name}_section_{view.date}", section, atlas.mapper)
         if not self.body.objects:
             self.body.objects = [
-                card(self._plots[0].panel, self._downloads.panel, flex="1 1 420px"),
+                card(self._plots[0].panel, self.downloads("Section"), flex="1 1 420px"),
                 card(self._plots[1].panel, flex="1 1 420px"),
             ]
 

@@ -9,10 +9,12 @@ import socket
 from collections.abc import Sequence
 from pathlib import Path
 
+from panel.io.resources import LOCAL_DIST
 from panel.io.server import get_server
 from tornado.ioloop import IOLoop
+from tornado.web import RedirectHandler
 
-from argo_neuvec.app.frame import make_frame
+from argo_neuvec.app.frames import make_frame
 from argo_neuvec.app.session import TITLE, library, open_session
 from argo_neuvec.app.view import View
 from argo_neuvec.errors import UserError
@@ -20,7 +22,7 @@ from argo_neuvec.errors import UserError
 log = logging.getLogger(__name__)
 
 LOOPBACK = ("127.0.0.1", "localhost")
-CLOSED_PAGE_SECONDS = 8  # until its memory is given back
+CLOSED_PAGE_SECONDS = 10  # until its memory is given back
 
 
 def serve(
@@ -49,6 +51,9 @@ def serve(
             title=TITLE,
             loop=loop,
             location=False,
+            extra_patterns=[
+                (r"/favicon\.ico", RedirectHandler, {"url": f"{prefix}/{LOCAL_DIST}images/favicon.ico"})
+            ],
             unused_session_lifetime_milliseconds=CLOSED_PAGE_SECONDS * 1000,
             check_unused_sessions_milliseconds=2000,
         )

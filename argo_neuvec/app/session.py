@@ -7,6 +7,7 @@ from pathlib import Path
 import panel as pn
 from bokeh import models
 from bokeh.document import Document
+from panel.io.resources import LOCAL_DIST
 
 from argo_neuvec.app import labels, lane
 from argo_neuvec.app.atlas import Atlas, Library
@@ -25,6 +26,9 @@ library = cache(Library)
 def open_session(path: str | Path) -> pn.viewable.Viewable:
     """The page for the browser that is connecting now."""
     document = pn.state.curdoc
+    # Panel sets this as it renders the HTML. A session that a slow or returning browser makes anew from its
+    # socket has no such step, and would send the browser to a CDN for its styles.
+    document.template_variables["dist_url"] = LOCAL_DIST
     query = {name: values[-1].decode(errors="replace") for name, values in pn.state.session_args.items()}
     try:
         shelf = library(Path(path))

@@ -1,0 +1,97 @@
+"""Keeps the maps up with the sliders: a sketch at once, then the exact map, then the likely next ones."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from bokeh.document import Document
+
+from argo_neuvec.app import labels, lane
+from argo_neuvec.app.atlas import Atlas
+from argo_neuvec.app.raster import Raster, Shading, rasterise
+from argo_neuvec.app.view import View
+from argo_neuvec.mapping import cartography as look
+
+LOOK_AHEAD_AFTER_MS = 400
+
+
+@dataclass(frozen=True)
+class Frame:
+    """All that the maps show for one day and pressure."""
+
+    raster: Raster
+    floats: pd.DataFrame
+    days_to_data: int
+    exact: bool
+
+
+class Frames:
+    """One page's. Each stage is dropped as soon as the page asks for another view."""
+
+    def __init__(
+        self, document: Document, show: Callable[[Frame], None], fail: Callable[[str], None]
+    ) -> None:
+        self._document, self._show = document, show
+        self._first = lane.Lane(document, lane.SKETCHES, fail)
+        self._exact = lane.Lane(document, lane.MAPS, fail)
+        self._ahead = lane.Lane(document, lane.AHEAD, fail)
+        self._wanted: tuple[Atlas, View] | None = None
+        self._onward = 1
+
+    def request(self, atlas: Atlas, view: View, sketch: bool = True) -> None:
+        if self._wanted and view.date != self._wanted[1].date:
+            self._onward = 1 if view.date > self._wanted[1].date else -1
+        asked = self._wanted = atlas, view
+        exact = not sketch or atlas.maps.has(view.date, view.pressure)
+        self._first.submit(partial(make_frame, atlas, view, exact), partial(self._arrived, asked))
+
+    def _arrived(self, asked: tuple[Atlas, View], frame: Frame) -> None:
+        """A first frame is shown even if the slider has moved on, so that a drag is seen to move."""
+        self._show(frame)
+        if asked is not self._wanted:
+            return
+        if frame.exact:
+            ahead = partial(self._ahead.submit, partial(self._look_ahead, asked), lambda _: None)
+            self._document.add_timeout_callback(lambda: ahead(), LOOK_AHEAD_AFTER_MS)
+        else:
+            self._exact.submit(partial(self._refine, asked), partial(self._refined, asked))
+
+    def _refine(self, asked: tuple[Atlas, View]) -> Frame | None:
+        atlas, view = asked
+        atlas.maps.prepare(view.date, [view.pressure], partial(self._still, asked))
+        return make_frame(atlas, view) if self._still(asked) else None
+
+    def _refined(self, asked: tuple[Atlas, View], frame: Frame | None) -> None:
+        if frame and self._still(asked):
+            self._arrived(asked, frame)
+
+    def _look_ahead(self, asked: tuple[Atlas, View]) -> None:
+        (atlas, view), wanted = asked, partial(self._still, asked)
+        atlas.maps.prepare(view.date + self._onward, [view.pressure], wanted)
+        atlas.maps.prepare(view.date, atlas.stops.tolist(), wanted)
+        atlas.maps.prepare(view.date - self._onward, [view.pressure], wanted)
+
+    def _still(self, asked: tuple[Atlas, View]) -> bool:
+        return asked is self._wanted and self._document.session_context is not None
+
+
+def make_frame(atlas: Atlas, view: View, exact: bool = True) -> Frame:
+    name, unit, pressure = atlas.variable.name, atlas.variable.unit, view.pressure
+    fields = (atlas.maps.exact if exact else atlas.maps.sketch)(view.date, pressure).isel(time=0, pres=0)
+    if view.anomaly:
+        title, colours, levels = "Anomaly", look.ANOMALY_COLOURS, atlas.anomaly_levels(pressure)
+        # Far from floats the anomaly hovers about zero, where a contour would be all noise.
+        value, contours = fields[name] - fields["climatology"], levels[~np.isclose(levels, 0)]
+    else:
+        title, colours, levels = name.capitalize(), look.VALUE_COLOURS[name], atlas.value_levels(pressure)
+        value, contours = fields[name], levels
+    title = f"{title} ({unit}) at {pressure:g} dbar, {labels.day(view.date)}"
+    spread = f"Uncertainty: one standard deviation ({unit})"
+    shadings = (
+        Shading(title, colours, levels[0], levels[-1]),
+        Shading(spread, look.SPREAD_COLOURS, 0, atlas.spread_limit(pressure)),
+    )
+    raster = rasterise(atlas.chart, value, fields[f"{name}_std"], contours, *shadings)
+    return Frame(raster, atlas.floats(view.date, pressure), atlas.days_to_data(view.date), exact)

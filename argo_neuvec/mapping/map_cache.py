@@ -1,0 +1,87 @@
+"""Maps for someone who is waiting: a quick sketch, and exact ones made in pieces that are kept."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from argo_neuvec.data.basemap import is_sea
+from argo_neuvec.mapping import grids
+from argo_neuvec.mapping.mapper import Mapper
+
+SKETCH_CELLS = 400
+BAND_CELLS = 1_000
+KEPT_CELLS = 2_000_000  # 40 MB
+
+
+class MapCache:
+    """Any thread may ask it. Work goes band by band of latitude, so it can stop early and lose nothing."""
+
+    def __init__(self, mapper: Mapper, resolution: float) -> None:
+        self._mapper, self._nodes = mapper, grids.Grid.over(mapper.region, resolution, [], [])
+        self._names = list(grids.shapes(mapper, self._nodes))
+        rows = max(BAND_CELLS // len(self._nodes.longitude), 1)
+        self._bands = [(row, row + rows) for row in range(0, len(self._nodes.latitude), rows)]
+        self._kept: OrderedDict[tuple, np.ndarray] = OrderedDict()
+        self._lock = threading.Lock()
+
+    def has(self, day: np.datetime64, pressure: float) -> bool:
+        return all((day, pressure, band) in self._kept for band in self._bands)
+
+    def exact(self, day: np.datetime64, pressure: float) -> xr.Dataset:
+        """The same as `grids.grid`."""
+        pieces = [self._band(day, [pressure], band)[pressure] for band in self._bands]
+        return self._dataset(day, pressure, np.concatenate(pieces, axis=1))
+
+    def prepare(self, day: np.datetime64, pressures: Sequence[float], wanted: Callable[[], bool]) -> None:
+        """Make maps ahead, for as long as they are `wanted`. Many levels cost little more than one."""
+        for band in self._bands:
+            if wanted():
+                self._band(day, pressures, band)
+
+    def sketch(self, day: np.datetime64, pressure: float) -> xr.Dataset:
+        """Interpolated from a few hundred nodes, with the exact map's grid and mask."""
+        axes = self._nodes.latitude, self._nodes.longitude
+        stride = max(np.sqrt(len(axes[0]) * len(axes[1]) / SKETCH_CELLS), 1)
+        north, east = (np.linspace(axis[0], axis[-1], int(np.ceil(len(axis) / stride))) for axis in axes)
+        longitude, latitude = (degrees.ravel() for degrees in np.meshgrid(east, north))
+        found = self._mapper.columns(np.full(len(longitude), day), longitude, latitude, [pressure])
+        coarse = np.stack([found[name].to_numpy().reshape(len(north), len(east)) for name in self._names])
+        fine = blend(north, axes[0]) @ coarse @ blend(east, axes[1]).T
+        return self._dataset(
+            day, pressure, np.where(is_sea(axes[1], axes[0][:, None], pressure), fine, np.nan)
+        )
+
+    def _band(self, day: np.datetime64, pressures: Sequence[float], band: tuple[int, int]) -> dict:
+        """For each pressure, the band's [variable, latitude, longitude]."""
+        with self._lock:
+            found = {
+                level: self._kept[key] for level in pressures if (key := (day, level, band)) in self._kept
+            }
+        if missing := sorted(set(pressures) - set(found)):
+            made = grids.fill(self._mapper, self._at(day, missing).part(latitude=slice(*band)))
+            fields = np.stack([made[name].to_numpy()[0] for name in self._names], axis=1)
+            found |= dict(zip(missing, map(np.copy, fields), strict=True))
+        with self._lock:
+            for level, piece in found.items():
+                self._kept[day, level, band] = piece
+                self._kept.move_to_end((day, level, band))
+            while len(self._kept) * BAND_CELLS > KEPT_CELLS:
+                self._kept.popitem(last=False)
+        return found
+
+    def _at(self, day: np.datetime64, pressures: Sequence[float]) -> grids.Grid:
+        return replace(self._nodes, time=np.array([day], "datetime64[s]"), pres=np.array(pressures, float))
+
+    def _dataset(self, day: np.datetime64, pressure: float, fields: np.ndarray) -> xr.Dataset:
+        named = dict(zip(self._names, fields[:, None, None], strict=True))
+        return grids.dataset(self._mapper, self._at(day, [pressure]), named)
+
+
+def blend(nodes: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """The [places, nodes] matrix that interpolates linearly."""
+    position = np.interp(places, nodes, np.arange(len(nodes)))
+    return np.maximum(1 - np.abs(position[:, None] - np.arange(len(nodes))), 0).astype("float32")
