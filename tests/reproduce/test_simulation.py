@@ -3,6 +3,7 @@ import math
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
 import pytest
@@ -13,6 +14,7 @@ from argo_neuvec.reproduce import budgets, cells, figures
 from argo_neuvec.reproduce.published import PUBLISHED_AS
 from argo_neuvec.reproduce.scenarios import SCENARIOS
 from argo_neuvec.vecchia.kernels import MT15
+from tests.cluster import running_cluster
 
 SMOKE = ["reproduce", "simulation", "--budget", "smoke", "--device", "cpu"]
 
@@ -121,3 +123,16 @@ def test_a_folder_of_other_settings_or_other_files_is_left_alone(tmp_path, capsy
 def test_a_senseless_flag_is_refused(tmp_path, flag):
     with pytest.raises(SystemExit, match="2"):
         main([*SMOKE, "--out", str(tmp_path), *flag.split()])
+
+
+def test_workers_give_the_local_results_even_if_one_is_killed(tmp_path, no_figures):
+    arguments = "--scenario MT15 Periodic --model mt15 sm-fair true --m 5"
+    local = simulate(tmp_path / "local", arguments)
+    out = tmp_path / "spread"
+    with running_cluster(tmp_path) as cluster, ThreadPoolExecutor() as pool:
+        running = pool.submit(simulate, out, f"{arguments} --scheduler {cluster.address}")
+        while not any(out.glob("cells/*.json")) and not running.done():
+            time.sleep(0.01)
+        cluster.workers[0].kill()
+        spread = running.result()
+    assert spread["nll"].tolist() == pytest.approx(local["nll"].tolist(), rel=1e-4)
