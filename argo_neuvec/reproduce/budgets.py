@@ -44,7 +44,7 @@ _LAPTOP = {
     "dtsm": _short(1000, 16, 1e-3),
     "neuvec-paper": replace(_short(1000, 128, 1e-3), average=0.998),
     "neuvec": _short(2000, 32, 2e-2),
-    "neuvec-any-m": _short(2000, 32, 2e-2),
+    "neuvec-any-m": _short(1200, 32, 2e-2),
 }
 
 SIMULATION = {
