@@ -94,6 +94,13 @@ def visible(catalogue: pd.DataFrame) -> pd.DataFrame:
     return catalogue[catalogue["current"] & (catalogue["values"] > 0)]
 
 
+def uncontested(rows: pa.Table) -> dict[str, str]:
+    """The "origin/month" of each month that is one file, with no version in it that has lost."""
+    places = rows.group_by(["month", "origin"]).aggregate([("current", "all")]).to_pandas()
+    sole = places[places["current_all"] & ~places["month"].duplicated(keep=False)]
+    return dict(zip(sole["month"], _places(sole), strict=True))
+
+
 def overview(catalogue: pd.DataFrame) -> dict[str, Any]:
     """What is kept in the catalogue's footer, to be read without reading its rows."""
     profiles = visible(catalogue)

@@ -31,6 +31,8 @@ if TYPE_CHECKING:
     import dask.dataframe as dd
 
 ORIGINS = ("fetched", "imported")
+NO_VALUES = SCHEMA.empty_table()
+ORDER = [(name, "ascending") for name in (*PROFILE, "pres")]
 LEVELS = pa.schema([*SCHEMA, ("version", pa.int32()), *((f"has_{name}", pa.bool_()) for name in MEASURED)])
 
 
@@ -68,11 +70,17 @@ class Store:
 
     def lazy(self) -> "dd.DataFrame":
         """All values, with a partition for each month."""
+        import dask
         import dask.dataframe as dd
 
+        rows, facts = self._catalogue()
+        sole = {month: facts["files"][place] for month, place in catalogue.uncontested(rows).items()}
         # The fingerprints name the tasks, so a cluster never answers with a month that has since changed.
-        months = list(self.fingerprints().items()) or [("none", "")]
-        return dd.from_map(self._partition, months, meta=SCHEMA.empty_table().to_pandas())
+        months = [(month, sole.get(month), mark) for month, mark in facts["fingerprints"].items()]
+        tasks, meta = months or [("none", None, "")], NO_VALUES.to_pandas()
+        # The strings are Arrow's already, and converting them again would cost more than the reading.
+        with dask.config.set({"dataframe.convert-string": False}):
+            return dd.from_map(self._partition, tasks, meta=meta, enforce_metadata=False)
 
     def replace_fetched(self, month: str, frame: pd.DataFrame) -> bool:
         """Make `frame` all that was fetched for the month. Returns whether that changed anything."""
@@ -103,8 +111,12 @@ class Store:
             current = catalogue.visible(self._commit(written, self._one_kind(marks))[0])
         return current[current["version"] > 0]
 
-    def _partition(self, month_and_fingerprint: tuple[str, str]) -> pd.DataFrame:
-        return self.read(month_and_fingerprint[0])
+    def _partition(self, task: tuple[str, str | None, str]) -> pd.DataFrame:
+        month, sole_file, _ = task
+        if sole_file:  # most months need no look at the catalogue, unless a writer has come between
+            with suppress(UserError):
+                return self._values(sole_file).to_pandas(use_threads=False)
+        return self.read(month)
 
     def _read(self, month: str, chosen: pc.Expression) -> pd.DataFrame:
         while True:
@@ -119,19 +131,20 @@ class Store:
             except UserError:
                 if self._facts()["files"] == facts["files"]:  # or else a writer came between
                     raise
-        values = pa.concat_tables(parts or [SCHEMA.empty_table()])
-        return values.sort_by([(name, "ascending") for name in (*PROFILE, "pres")]).to_pandas()
+        values = parts[0] if len(parts) == 1 else pa.concat_tables([NO_VALUES, *parts]).sort_by(ORDER)
+        return values.to_pandas(use_threads=False)
 
-    def _values(self, name: str, profiles: pa.Table) -> pa.Table:
-        if not len(profiles):
-            return SCHEMA.empty_table()
+    def _values(self, name: str, profiles: pa.Table | None = None) -> pa.Table:
+        """The sorted values in a file, of these profiles or of all."""
+        if profiles is not None and not len(profiles):
+            return NO_VALUES
         with stamped.reading(self.folder / name) as (file, _):
-            levels = file.read(use_threads=False).cast(SCHEMA)
+            levels, in_order = file.read(use_threads=False).cast(SCHEMA), file.num_row_groups == 1
         if levels["temp"].null_count:
             levels = levels.filter(pc.or_(levels["temp"].is_valid(), levels["psal"].is_valid()))
-        if len(levels) == pc.sum(profiles["values"]).as_py():
-            return levels
-        return levels.join(profiles.select(PROFILE), PROFILE, join_type="left semi")
+        if profiles is not None and len(levels) != pc.sum(profiles["values"]).as_py():
+            levels, in_order = levels.join(profiles.select(PROFILE), PROFILE, join_type="left semi"), False
+        return levels if in_order else levels.sort_by(ORDER)
 
     def _earlier_levels(self, name: str | None) -> tuple[int, Iterable[pa.Table]]:
         def chunks(path: Path) -> Iterator[pa.Table]:

@@ -75,6 +75,7 @@ def test_any_history_leaves_the_most_trusted_version_once(store, seed):
         assert everything(store).groupby("cycle_number")["temp"].agg(list).to_dict() == {
             cycle: [step] * 3 for cycle, step in best.items()
         }
+        assert store.lazy().compute()["temp"].tolist() == everything(store)["temp"].tolist()
         for name, fingerprint in store.fingerprints().items():
             content = store.read(name).to_csv()
             assert seen.setdefault(fingerprint, content) == content
@@ -122,7 +123,7 @@ def test_a_write_that_fails_at_the_last_step_leaves_the_store_as_it_was(store, m
 
 def test_a_reader_overtaken_by_a_writer_reads_the_new_month(store, monkeypatch):
     store.replace_fetched("2020-03", good(cast(temp=1)))
-    read_catalogue = store._catalogue
+    read_catalogue, planned = store._catalogue, store.lazy()
 
     def overtaken(month):
         rows = read_catalogue(month)
@@ -131,6 +132,7 @@ def test_a_reader_overtaken_by_a_writer_reads_the_new_month(store, monkeypatch):
 
     monkeypatch.setattr(store, "_catalogue", overtaken)
     assert set(store.read("2020-03")["temp"]) == {2}
+    assert set(planned.compute()["temp"]) == {2}
 
 
 def test_synthetic_and_real_values_never_share_a_store(store):
