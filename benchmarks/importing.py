@@ -10,7 +10,6 @@ from pathlib import Path
 
 LAYOUTS = {
     "folder": "a folder of monthly Parquet files",
-    "all.parquet": "one Parquet file",
     "month.parquet": "one Parquet file, all in one month",
     "all.csv": "one CSV file",
 }
