@@ -1,7 +1,7 @@
 """From the store to what a model trains on: a fair sample of each float, and inputs scaled to [0, 1]."""
 
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from argo_neuvec.data.schema import PROFILE
 if TYPE_CHECKING:
     import dask.dataframe as dd
 
-Points = pd.DataFrame | xr.Dataset
+Points: TypeAlias = pd.DataFrame | xr.Dataset
 INPUTS = ("longitude", "latitude", "pres", "day_of_year")
 MERGED_AT_ONCE = 12
 
