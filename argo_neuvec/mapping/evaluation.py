@@ -12,8 +12,9 @@ from argo_neuvec.data.profiles import CAST, Evidence
 from argo_neuvec.data.schema import PROFILE
 from argo_neuvec.errors import UserError
 from argo_neuvec.mapping.fitting import Fitted, Predictor, held_out
-from argo_neuvec.mapping.mapper import DAY, NEARBY_DAYS, SITE, reach_95
+from argo_neuvec.mapping.mapper import DAY, NEARBY_DAYS, SITE
 from argo_neuvec.mapping.ocean.geometry import EARTH_KM, YEAR
+from argo_neuvec.vecchia.scores import reach_95
 
 LEVELS = 13  # a float that samples finely counts no more than any other
 MOST_PROFILES_SCORED = 5_000

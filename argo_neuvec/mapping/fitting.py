@@ -17,6 +17,7 @@ from argo_neuvec.data.profiles import Evidence
 from argo_neuvec.errors import UserError, require_format
 from argo_neuvec.files import write_json
 from argo_neuvec.mapping.ocean.climatology import FOLDS
+from argo_neuvec.mapping.ocean.learning import learn
 from argo_neuvec.mapping.ocean.model import OceanModel
 from argo_neuvec.mapping.ocean.predictor import OceanPredictor
 from argo_neuvec.mapping.paper import PaperModel
@@ -115,7 +116,7 @@ def fit(name: str, evidence: Evidence, seed: int = 0, device: str = "auto") -> F
     )
     model: OceanModel | PaperModel
     if name == DEFAULT:
-        model = OceanModel.fit(training.profiles, seed, chosen)
+        model = learn(training.profiles, seed, chosen)
     else:
         model = PaperModel.fit(name, training.observations, evidence.variable.column, seed, chosen)
     facts = {

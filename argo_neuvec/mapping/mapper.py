@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
-from scipy.special import stdtrit
 
 from argo_neuvec.data.profiles import CAST, Evidence
 from argo_neuvec.data.region import Region
@@ -16,6 +15,7 @@ from argo_neuvec.mapping.fitting import DEFAULT, Fitted
 from argo_neuvec.mapping.ocean.joint import draw_errors
 from argo_neuvec.mapping.ocean.predictor import OceanPredictor
 from argo_neuvec.progress import progress
+from argo_neuvec.vecchia.scores import reach_95
 
 log = logging.getLogger(__name__)
 
@@ -24,11 +24,6 @@ DAY = np.timedelta64(1, "D")
 MOST_YEARS_FROM_THE_DATA = 10
 NEARBY_DAYS = 15
 POINTS_AT_ONCE = 200_000
-
-
-def reach_95(freedom: float) -> float:
-    """Half the width of the 95% interval, in standard deviations."""
-    return float(stdtrit(freedom, 0.975) * np.sqrt(1 - 2 / freedom))
 
 
 class Mapper:

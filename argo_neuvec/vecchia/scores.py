@@ -3,6 +3,7 @@
 import math
 
 import torch
+from scipy.special import stdtrit
 from torch import Tensor
 
 Z_95 = 1.959964
@@ -44,4 +45,11 @@ def score(y: Tensor, mean: Tensor, sigma: Tensor, groups: Tensor | None = None) 
 def student_nll(y: Tensor, mean: Tensor, sigma: Tensor, freedom: Tensor) -> Tensor:
     """As `gaussian_nll`, for Student-t errors whose standard deviation is `sigma`."""
     constant = (freedom / 2).lgamma() - ((freedom + 1) / 2).lgamma() + (math.pi * (freedom - 2)).log() / 2
-    return constant + sigma.log() + (freedom + 1) / 2 * (((y - mean) / sigma).square() / (freedom - 2)).log1p()
+    return (
+        constant + sigma.log() + (freedom + 1) / 2 * (((y - mean) / sigma).square() / (freedom - 2)).log1p()
+    )
+
+
+def reach_95(freedom: float) -> float:
+    """Half the width of the 95% interval of Student-t errors, in standard deviations."""
+    return float(stdtrit(freedom, 0.975) * math.sqrt(1 - 2 / freedom))

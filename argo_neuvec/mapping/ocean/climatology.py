@@ -18,9 +18,18 @@ from argo_neuvec.vecchia.training import train
 FOLDS = 5
 KNOT_STEP = 1.3  # in stretched pressure
 DAYS = 365
-# Position is blurred in training, so that a member cannot learn one float's track.
-T = dict(blur=30.0, wave=0.15, fs=2.0, ds=0.5, lr=1e-2, wd=0.1, pat=4)
-MOST_CHECKED = 4_000
+BLUR_KM = 30.0  # positions are blurred in training, so that a member cannot learn one float's track
+# Small inputs are learned slowly: the broad pattern comes first, then the seasons, and the waves last.
+SEASON_SIZE, WAVE_SIZE = 0.5, 0.08
+USUAL_WIDTH = 48
+
+
+class Check(NamedTuple):
+    """The profiles whose errors say when to stop, with their neighbours[n, m] and kriging weights beta[n, m]."""
+
+    rows: Tensor
+    neighbours: Tensor
+    beta: Tensor
 
 
 class Normals(NamedTuple):
@@ -45,13 +54,13 @@ class Climatology(nn.Module):
 
     def __init__(self, knots: np.ndarray, width: int) -> None:
         super().__init__()
-        waves = width // 2
+        self.width, waves = width, width // 2
         self.networks = Ensemble(FOLDS, [6 + 2 * waves, width, width, 2 * len(knots)])
         with torch.no_grad():  # it starts as a smooth function, and takes up waves as the data demand
             first = self.networks.weights[0]
             first[:, :6], first[:, 6:] = 0.4 * torch.randn(FOLDS, 6, width), 0
         # A wider network is for more data, which can resolve shorter waves.
-        scales = T["fs"] * width / 48 * torch.exp(0.5 * torch.randn(FOLDS, 1, waves))
+        scales = 2 * width / USUAL_WIDTH * torch.exp(0.5 * torch.randn(FOLDS, 1, waves))
         self.register_buffer("frequencies", scales * torch.randn(FOLDS, 4, waves))
         self.register_buffer("knots", torch.tensor(knots, dtype=torch.float32))
         for name, shape in {"centre": 4, "extent": 4, "seasons": (DAYS + 1, 2)}.items():
@@ -70,7 +79,14 @@ class Climatology(nn.Module):
             log_sd.mean(0).clamp(log_spread - 4, log_spread + 1),
         )
 
-    def learn(self, sites: Sites, values: Tensor, levels: Tensor, fold: Tensor, weight: Tensor) -> None:
+    def steepness(self, sites: Sites, normals: Normals, fold: int | None = None) -> Tensor:
+        """[n, knots]: how much the mean, which is `normals` at the sites, changes over 100 km."""
+        east, north = (self(sites.moved(axis, 50), fold).mean - normals.mean for axis in (0, 1))
+        return 2 * east.hypot(north)
+
+    def learn(
+        self, sites: Sites, values: Tensor, levels: Tensor, fold: Tensor, weight: Tensor, check: Check
+    ) -> None:
         """Fit values[n, levels], which may be NaN. Profiles are drawn in proportion to `weight`."""
         self._set_scales(sites, values, levels)
         inputs, present, values = self._inputs(sites), ~values.isnan(), values.nan_to_num()
@@ -78,7 +94,7 @@ class Climatology(nn.Module):
         # Levels crowd near the surface, which should not outvote the thermocline.
         importance = present * torch.gradient(levels)[0].sqrt()
         importance /= importance.mean()
-        blur = torch.cat([T["blur"] / EARTH_KM / self.extent, self.extent.new_zeros(2)])
+        blur = torch.cat([BLUR_KM / EARTH_KM / self.extent, self.extent.new_zeros(2)])
         size = int(np.clip(len(values) // 64, 128, 512))
         members = torch.arange(FOLDS, device=fold.device)[:, None]
         cumulative = (weight * (fold != members)).cumsum(1)
@@ -89,25 +105,29 @@ class Climatology(nn.Module):
             x = inputs[rows]
             return x + blur * torch.randn_like(x), values[rows], importance[rows], to_levels
 
-        checked = torch.randperm(len(values), device=fold.device)[:MOST_CHECKED]
+        checked = check.rows
+        rows, place = torch.cat([check.neighbours, checked[:, None]], 1).unique(return_inverse=True)
+        # Kriging will mend most of an error that the neighbours share, so only the rest counts in full.
+        contrast = nn.functional.pad(-0.7 * check.beta, (0, 1), value=1.0)[:, None]
 
         def blind_error() -> float:
-            mean, _ = self._members(inputs[checked].expand(FOLDS, -1, -1))
-            blind = mean[fold[checked], torch.arange(len(checked), device=fold.device)] @ to_levels
-            return float(weight[checked] @ ((blind - values[checked]).square() * importance[checked]).sum(1))
+            mean, _ = self._members(inputs[rows].expand(FOLDS, -1, -1))
+            errors = (values[rows, ::3] - mean @ to_levels[:, ::3]) * present[rows, ::3]
+            left = (contrast @ errors[fold[checked, None], place])[:, 0]
+            return float(weight[checked] @ (left.square() * importance[checked, ::3]).sum(1))
 
-        rate = T["lr"] * min(1.0, (48 / self.frequencies.shape[-1] / 2) ** 0.5)
+        rate = 1e-2 * (USUAL_WIDTH / self.width) ** 0.5
         train(
             self,
             next_batch,
             steps=3_000,
             learning_rate=rate,
             final_learning_rate=rate / 10,
-            weight_decay=T["wd"],
+            weight_decay=0.1,
             average=0.97,
-            check_every=int(np.clip(len(values) // 200, 40, 200)),
+            check_every=int(np.clip(len(values) // 200, 30, 200)),
             validate=blind_error,
-            patience=T["pat"],
+            patience=4,
             label="learning the climatology",
         )
 
@@ -122,7 +142,7 @@ class Climatology(nn.Module):
 
     def _members(self, inputs: Tensor, members: slice = slice(None)) -> tuple[Tensor, Tensor]:
         phase = inputs[..., :4] @ self.frequencies[members]
-        features = torch.cat([inputs, T["wave"] * phase.sin(), T["wave"] * phase.cos()], -1)
+        features = torch.cat([inputs, WAVE_SIZE * phase.sin(), WAVE_SIZE * phase.cos()], -1)
         mean, log_sd = self.networks(features, members).chunk(2, -1)
         scale = self.spread.square().mean().sqrt()
         return self.level + scale * mean, self.spread.log() - 1 + log_sd
@@ -131,7 +151,7 @@ class Climatology(nn.Module):
         day = sites.day.remainder(YEAR) * (DAYS / YEAR)
         before = day.long().clamp_max(DAYS - 1)
         season = self.seasons[before].lerp(self.seasons[before + 1], (day - before)[:, None])
-        return torch.cat([(_position(sites) - self.centre) / self.extent, T["ds"] * season], -1)
+        return torch.cat([(_position(sites) - self.centre) / self.extent, SEASON_SIZE * season], -1)
 
     def _set_scales(self, sites: Sites, values: Tensor, levels: Tensor) -> None:
         position = _position(sites)

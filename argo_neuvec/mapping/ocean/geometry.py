@@ -31,6 +31,13 @@ class Sites(NamedTuple):
     def take(self, rows: Tensor | slice) -> "Sites":
         return Sites(self.frame[rows], self.day[rows])
 
+    def moved(self, axis: int, km: float) -> "Sites":
+        """A short way east (axis 0) or north (axis 1)."""
+        east, north, up = self.frame.unbind(1)
+        turn = km / EARTH_KM
+        frame = [east, north - turn * up * axis, up + turn * self.frame[:, axis]]
+        return Sites(torch.stack(frame, 1), self.day)
+
     @property
     def km(self) -> Tensor:
         """[n, 3], from the centre of the Earth."""

@@ -8,12 +8,13 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from argo_neuvec.data.schema import PROFILE
-from argo_neuvec.mapping.ocean.geometry import YEAR, Sites, bracket, hats, interpolate
+from argo_neuvec.mapping.ocean.geometry import YEAR, Sites, hats, interpolate
 from argo_neuvec.mapping.ocean.model import OceanModel
 from argo_neuvec.mapping.ocean.pool import Pool
+from argo_neuvec.mapping.ocean.search import Search
 from argo_neuvec.vecchia.blocks import in_blocks
 
-SITES_AT_ONCE = 256  # so that a block's matrices stay in the cache
+SITES_AT_ONCE = 512  # fewer spend their time in Python, and more fall out of the cache
 # This far beyond the usual gap between floats, the error is about that of knowing only the pressure.
 UNKNOWN_KM = 1000.0
 KM_A_DAY_OF_UNSEEN_SEASON = 5.0
@@ -27,9 +28,10 @@ class OceanPredictor:
         self.model, self.freedom = model, model.network.freedom.item()
         self.casts = pd.DataFrame({name: profiles[name].to_numpy() for name in PROFILE})
         self.floats = pd.Index(self.casts["platform_number"].unique())
-        sites, *others = model.tensors(profiles)
-        self.pool = Pool(model.climatology, model.knots, sites, *others)
-        self._days_seen = sites.day.remainder(YEAR).round().unique()
+        casts = model.casts(profiles)
+        self.search = Search(casts.sites, casts.floats)
+        self.pool = Pool(model.climatology, model.knots, casts)
+        self._days_seen = casts.sites.day.remainder(YEAR).round().unique()
 
     def sites(self, time: ArrayLike, longitude: ArrayLike, latitude: ArrayLike) -> Sites:
         return Sites.at(*np.broadcast_arrays(np.ravel(time), longitude, latitude), self.model.knots.device)
@@ -56,10 +58,15 @@ class OceanPredictor:
     def weights(self, time: ArrayLike, longitude: float, latitude: float, pres: float) -> pd.DataFrame:
         """The profiles behind one prediction, and the weight on each one's departure from the climatology."""
         pool, site = self.pool, self.sites(time, longitude, latitude)
-        index, presence, _ = pool.nearest(site)
+        index, presence, _ = self.search.nearest(site)
         around = pool.surroundings(site, pool.normals(site), index, presence)
-        share = hats(pool.knots, pool.knots.new_tensor(pres))
-        weight = (share @ self.model.network.conditional(around).beta) * (-share @ around.contrast).exp()
+        level = pool.knots.new_tensor([pres])
+        beta = hats(pool.knots, level[0]) @ self.model.network.conditional(around).beta
+        own_sd, their_sd = (
+            interpolate(pool.normals(sites).log_sd, pool.climatology.knots, level).T.exp()
+            for sites in (site, pool.sites.take(index[0]))
+        )
+        weight = beta * own_sd / their_sd
         used = presence > 0
         return self.casts.iloc[index[used].cpu().numpy()].assign(weight=weight[used].cpu().numpy())
 
@@ -68,21 +75,22 @@ class OceanPredictor:
         """[4, n]: the eddies' ranges in km east, km north and days, and the usual departure at `pres`."""
         sites = self.sites(time, longitude, latitude)
         normals = self.pool.normals(sites)
-        ranges, _ = self.model.network.ranges(self.pool.setting(sites, normals)[1])
+        ranges = self.model.network.kernel(self.pool.setting(sites, normals)[1]).ranges
         log_sd = interpolate(normals.log_sd, self.model.climatology.knots, ranges.new_tensor([pres]))
         return torch.cat([ranges[:, 0, :3], log_sd.exp()], 1).T.cpu().numpy()
 
     def _predict(self, sites: Sites, pres: Tensor, floats: Tensor | None) -> Tensor:
         model, pool, climate = self.model, self.pool, self.model.climatology
-        index, presence, gap = pool.nearest(sites, floats)
+        index, presence, gap = self.search.nearest(sites, floats)
         normals = pool.normals(sites)
-        share = hats(model.knots, pres)
-        needed = _knots_between(model.knots, pres)
-        around = pool.surroundings(sites, normals, index, presence, needed)
-        mean, sigma = model.network(around, share[..., needed], pool.departures(index, pres))
+        around = pool.surroundings(sites, normals, index, presence)
+        mean, sigma = model.network(around, hats(model.knots, pres), pool.departures(index, pres))
         usual, log_sd = (interpolate(part, climate.knots, pres) for part in normals)
         sd = log_sd.exp()
-        unknown = self._ignorance(sites, gap) * (hats(climate.knots, pres) @ climate.spread).square()
+        unknown = (
+            self._ignorance(sites, gap)
+            * interpolate(climate.spread.expand(len(pres), -1), climate.knots, pres).square()
+        )
         return torch.stack(
             [usual + sd * mean, ((model.calibration * sd * sigma).square() + unknown).sqrt(), usual]
         )
@@ -93,8 +101,3 @@ class OceanPredictor:
         unseen = (apart.abs().amin(1) - SEASON_DAYS).relu()
         excess = (gap - self.model.usual_gap).relu() + KM_A_DAY_OF_UNSEEN_SEASON * unseen
         return -torch.expm1(-(excess[:, None] / UNKNOWN_KM).square())
-
-
-def _knots_between(knots: Tensor, pres: Tensor) -> slice:
-    above, _ = bracket(knots, pres)
-    return slice(int(above.min()), int(above.max()) + 2) if pres.numel() else slice(None)
