@@ -152,10 +152,10 @@ class SyntheticOcean:
     def _launch(self, floats: int, rng: np.random.Generator) -> np.ndarray:
         """Longitudes and latitudes, [2, floats], spread evenly over the deep water of the region."""
         found = np.empty((2, 0))
-        sines = np.sin(np.radians([self.region.south, self.region.north]))
+        south, north = np.sin(np.radians([self.region.south, self.region.north]))
         while found.shape[1] < floats:
             longitude = wrap(rng.uniform(*self.region.longitudes, size=floats))
-            tried = np.array([longitude, np.degrees(np.arcsin(rng.uniform(*sines, size=floats)))])
+            tried = np.array([longitude, np.degrees(np.arcsin(rng.uniform(south, north, floats)))])
             found = np.hstack([found, tried[:, floor_depth(*tried) > SHALLOWEST]])
         return found[:, :floats]
 
@@ -201,7 +201,7 @@ class _Waves:
     ) -> None:
         direction = rng.normal(size=(3, n))
         direction /= np.linalg.norm(direction, axis=0)
-        wavelength, period = (np.exp(rng.uniform(*np.log(span), size=n)) for span in (kilometres, days))
+        wavelength, period = (np.exp(rng.uniform(np.log(a), np.log(b), n)) for a, b in (kilometres, days))
         self.cycles = np.vstack([direction * EARTH_RADIUS / wavelength, 1 / period, rng.random(n)])
 
     def __call__(self, day: np.ndarray, longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
