@@ -1,6 +1,7 @@
 """The real argopy against loopback servers."""
 
 import json
+import shutil
 import subprocess
 import sys
 from datetime import date, datetime, timedelta
@@ -192,11 +193,11 @@ def test_follows_edits_of_the_configuration(erddap, tmp_path):
     assert_holds(workspace, TABLE[TABLE["pres"] <= 100])
 
 
-@pytest.mark.parametrize("lost", ["store/catalogue.parquet", "state/months.json"])
+@pytest.mark.parametrize("lost", ["store", "state/months.json"])
 def test_a_lost_store_or_a_damaged_record_is_made_good(erddap, tmp_path, lost):
     workspace = workspace_for(tmp_path, erddap, end="2020-01-31")
     fetch(workspace)
-    (tmp_path / lost).write_text("{") if lost.endswith("json") else (tmp_path / lost).unlink()
+    (tmp_path / lost).write_text("{") if lost.endswith("json") else shutil.rmtree(tmp_path / lost)
     assert fetch(workspace).fetched == ["2020-01"]
     assert_holds(workspace, JANUARY)
 
