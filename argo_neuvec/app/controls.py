@@ -36,7 +36,7 @@ class Controls:
         self.picker = pn.widgets.DatePicker(value=day, width=112, margin=3, css_classes=["picker"])
         self.coverage = pn.pane.HTML(height=16, margin=(0, 17), sizing_mode="stretch_width")
         self.play = pn.widgets.Toggle(label="Play", width=64, margin=3)
-        self.anomaly = pn.widgets.Checkbox(label="Anomaly", value=view.anomaly, align="center")
+        self.anomaly = pn.widgets.Toggle(label="Anomaly", value=view.anomaly, margin=(3, 3, 3, 14))
         earlier, later = (
             pn.widgets.Button(label=label, on_click=partial(self._jump, step), margin=3)
             for label, step in (("‹ Data", -1), ("Data ›", 1))

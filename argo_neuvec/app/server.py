@@ -9,10 +9,8 @@ import socket
 from collections.abc import Sequence
 from pathlib import Path
 
-from panel.io.resources import LOCAL_DIST
 from panel.io.server import get_server
 from tornado.ioloop import IOLoop
-from tornado.web import RedirectHandler
 
 from argo_neuvec.app.frames import make_frame
 from argo_neuvec.app.session import TITLE, library, open_session
@@ -51,9 +49,6 @@ def serve(
             title=TITLE,
             loop=loop,
             location=False,
-            extra_patterns=[
-                (r"/favicon\.ico", RedirectHandler, {"url": f"{prefix}/{LOCAL_DIST}images/favicon.ico"})
-            ],
             unused_session_lifetime_milliseconds=CLOSED_PAGE_SECONDS * 1000,
             check_unused_sessions_milliseconds=2000,
         )

@@ -29,6 +29,7 @@ def open_session(path: str | Path) -> pn.viewable.Viewable:
     # Panel sets this as it renders the HTML. A session that a slow or returning browser makes anew from its
     # socket has no such step, and would send the browser to a CDN for its styles.
     document.template_variables["dist_url"] = LOCAL_DIST
+    document.template_variables["app_favicon"] = "data:,"  # Panel's own is not found under a prefix
     query = {name: values[-1].decode(errors="replace") for name, values in pn.state.session_args.items()}
     try:
         shelf = library(Path(path))

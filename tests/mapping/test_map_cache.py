@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+from argo_neuvec.mapping import map_cache
+from argo_neuvec.mapping.grids import grid
+from argo_neuvec.mapping.map_cache import MapCache
+from argo_neuvec.workspace import Workspace
+
+DAY = np.datetime64("2023-06-15")
+
+
+@pytest.fixture(scope="module")
+def mapper(trained):
+    return Workspace(trained).mapper()
+
+
+def test_a_map_that_was_put_aside_and_finished_later_is_the_plain_map(mapper):
+    maps, answers = MapCache(mapper, 0.5), iter([True])
+    maps.prepare(DAY, [100, 200], lambda: next(answers, False))
+    assert not maps.has(DAY, 200)
+    plain = grid(mapper, [DAY], [200], 0.5)
+    xr.testing.assert_allclose(maps.exact(DAY, 200), plain, atol=1e-3)
+    assert maps.has(DAY, 200.0) and not maps.has(DAY, 100)
+
+    sketch = maps.sketch(DAY, 200)["temperature"]
+    assert (sketch.isnull() == plain["temperature"].isnull()).all()
+    assert abs(sketch - plain["temperature"]).mean() < 0.1 * plain["temperature"].std()
+
+
+def test_the_maps_used_longest_ago_are_forgotten(mapper, monkeypatch):
+    monkeypatch.setattr(map_cache, "KEPT_CELLS", 2 * map_cache.BAND_CELLS)
+    maps = MapCache(mapper, 3)
+    for pressure in (10, 20, 10, 30):
+        maps.exact(DAY, pressure)
+    assert [maps.has(DAY, pressure) for pressure in (10, 20, 30)] == [True, False, True]
