@@ -69,7 +69,7 @@ class Atlas:
         sites = self.casts.table.sample(200, replace=True, random_state=0)
         days = self.last + 365 + np.arange(len(sites)) * 2
         found = cuts.columns(self.mapper, days, sites["longitude"], sites["latitude"], self.pressures)
-        spread = found[f"{self.variable.name}_std"].to_pandas().quantile(0.98)
+        spread = pd.DataFrame(found[f"{self.variable.name}_std"].to_numpy()).quantile(0.98)
         return spread.ffill().fillna(1).to_numpy()
 
 

@@ -1,6 +1,8 @@
 """The tab of quantities whose error bars come from joint draws of the whole field."""
 
 from collections.abc import Callable, Hashable
+from functools import partial
+from typing import Any
 
 import cmocean
 import holoviews as hv
@@ -55,9 +57,7 @@ class AveragesTab(Tab):
         for name, widget in self._options.items():
             widget.value = getattr(view, name)
             settled = "value_throttled" if name == "layer" else "value"
-            widget.param.watch(
-                lambda event, name=name: event.new is None or change(**{name: event.new}), settled
-            )
+            widget.param.watch(partial(_chosen, change, name), settled)
         self.button = pn.widgets.Button(label="Compute", color="primary", align="end")
         self.panel.insert(0, wrapping_row(*self._options.values(), self.button, margin=(0, 6)))
 
@@ -101,6 +101,7 @@ class AveragesTab(Tab):
         self.say(
             f"{look.describe(region)}{when}", "The 95% interval comes from joint draws of the whole field."
         )
+        picture: pn.viewable.Viewable
         if view.quantity == "isotherm-depth":
             picture = _depth_maps(result.isel(time=0), look.Chart(region), name, unit)
         else:
@@ -109,6 +110,11 @@ class AveragesTab(Tab):
             picture = plot.panel
         self.offers["Result"] = Offer(f"{view.quantity}_{view.date}", result, atlas.mapper)
         self.body.objects = [card(picture, self.downloads("Result"), flex="1 1 100%")]
+
+
+def _chosen(change: Callable[..., None], name: str, event: Any) -> None:
+    if event.new is not None:  # a field that was cleared
+        change(**{name: event.new})
 
 
 def _region(atlas: Atlas, view: View) -> Region:
@@ -127,7 +133,7 @@ def _band(found: xr.Dataset, name: str, unit: str) -> hv.Overlay:
     x = hv.Dimension(str(along), label="Date" if along == "time" else "Longitude (°E)")
     data = (found[along].to_numpy(), *(found[key].to_numpy() for key in ("estimate", "lower_95", "upper_95")))
     # One polygon for each unbroken stretch, so that a gap in the north wall is a gap in its band.
-    known = np.isfinite(data[1:]).all(axis=0)
+    known = np.isfinite(data[1] + data[2] + data[3])
     stretches = [rows[known[rows]] for rows in np.split(np.arange(len(known)), np.flatnonzero(~known))]
     y = hv.Dimension("estimate", label=unit)
     layers = [

@@ -75,7 +75,7 @@ class MapPair:
         self, chart: look.Chart, name: str, tooltip: tuple[str, str], zoom: tuple[float, ...] | None = None
     ) -> None:
         self.chart = chart
-        blank = {"x": [], "y": []}
+        blank: dict[str, list] = {"x": [], "y": []}
         self.image = models.ColumnDataSource(
             blank | {"dw": [], "dh": [], "value": [], "spread": []}, name=f"{name} image"
         )

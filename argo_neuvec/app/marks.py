@@ -88,7 +88,7 @@ class Marks:
             ends, names = np.array([view.point]), [""]
         elif view.tab == "section" and view.line and not start:
             ends, names = np.reshape(view.line, (2, 2)), ["A", "B"]
-            shape = np.linspace(*ends, 30)
+            shape = np.linspace(ends[0], ends[1], 30)
         elif view.tab == "averages" and view.box and not start:
             shape = np.array(view.box)[[[0, 2], [1, 2], [1, 3], [0, 3], [0, 2]]]
         self.start.tags = [view.tab]

@@ -9,6 +9,7 @@ import panel as pn
 from bokeh import models
 from bokeh.document import Document
 from bokeh.events import DocumentReady, RangesUpdate, Tap
+from numpy.typing import ArrayLike
 
 from argo_neuvec.app import labels
 from argo_neuvec.app.atlas import Atlas
@@ -79,7 +80,9 @@ class Page:
             sizing_mode="stretch_width",
         )
         self.warn(message)
-        self.follow(atlas)
+        self._label()
+        # Not sooner: a worker must not hand a map back while the server is still setting the session up.
+        document.add_next_tick_callback(self._redraw)
         self.marks.show_choice(atlas, view, None)
 
     def change(self, **changes: Any) -> None:
@@ -101,12 +104,15 @@ class Page:
     def follow(self, atlas: Atlas) -> None:
         """Show the same view from a newer model or newer data."""
         self.atlas = atlas
-        self._header.object, self._footer.object = labels.header(atlas), labels.footer(atlas)
+        self._label()
         self.controls.follow(atlas)
         self._redraw()
 
     def warn(self, message: str) -> None:
         self._notice.object = labels.notice(message)
+
+    def _label(self) -> None:
+        self._header.object, self._footer.object = labels.header(self.atlas), labels.footer(self.atlas)
 
     def _redraw(self) -> None:
         self._changes += 1
@@ -143,7 +149,7 @@ class Page:
         self._leaned = leaned
         self.marks.show_leaned(leaned if self.view.tab == "point" else None)
 
-    def _position(self, x: float, y: float) -> Position:
+    def _position(self, x: ArrayLike, y: ArrayLike) -> Position:
         """The nearest place in the region."""
         chart, region = self.atlas.chart, self.atlas.region
         longitude = np.clip(chart.longitude(x).round(2), *region.longitudes)

@@ -93,7 +93,7 @@ class PointTab(Tab):
         )
         title = f"At {view.pressure:g} dbar, with floats within {NEARBY_KM} km"
         self._plots[1].show(title, result.series, result.nearby, view.date)
-        name = "{}_{:g}_{:g}_{}".format(variable.name, *view.point, view.date)
+        name = f"{variable.name}_{view.point[0]:g}_{view.point[1]:g}_{view.date}"
         self.offers = {
             "Profile": Offer(f"{name}_profile", result.profile, atlas.mapper),
             "Time series": Offer(f"{name}_series", result.series, atlas.mapper),

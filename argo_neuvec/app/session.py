@@ -26,6 +26,7 @@ library = cache(Library)
 def open_session(path: str | Path) -> pn.viewable.Viewable:
     """The page for the browser that is connecting now."""
     document = pn.state.curdoc
+    assert document is not None
     # Panel sets this as it renders the HTML. A session that a slow or returning browser makes anew from its
     # socket has no such step, and would send the browser to a CDN for its styles.
     document.template_variables["dist_url"] = LOCAL_DIST

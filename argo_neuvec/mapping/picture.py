@@ -51,7 +51,8 @@ def draw(grid: xr.Dataset, floats: pd.DataFrame | None = None, anomaly: bool = F
 
     chart = look.Chart(look.region_of(grid["longitude"], grid["latitude"]))
     figure = Figure(figsize=(12, float(np.clip(5.4 / chart.aspect, 1.2, 7)) + 1.6), layout="constrained")
-    left, right = (chart.axes(figure, cell) for cell in figure.add_gridspec(1, 2))
+    cells = figure.add_gridspec(1, 2)
+    left, right = chart.axes(figure, cells[0]), chart.axes(figure, cells[1])
     x, y = chart.x(grid["longitude"]), chart.y(grid["latitude"])
     _paint(left, x, y, value, colours, levels, f"{title} ({variable.unit})")
     spread_levels = look.round_levels(np.append(spread, 0))

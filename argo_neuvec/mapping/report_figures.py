@@ -96,8 +96,9 @@ def learned(fields: xr.Dataset, region: Region) -> Figure:
     height = np.clip(7.4 / columns / chart.aspect, 1.2, 4.5) + 0.65
     figure = Figure(figsize=(WIDTH, rows * height), layout="compressed")
     x, y = chart.x(fields["longitude"]), chart.y(fields["latitude"])
-    for cell, (name, field) in zip(figure.add_gridspec(rows, columns), fields.items(), strict=False):
-        axes = chart.axes(figure, cell)
+    cells = figure.add_gridspec(rows, columns)
+    for number, (name, field) in enumerate(fields.items()):
+        axes = chart.axes(figure, cells[number])
         values = field.transpose("latitude", "longitude").to_numpy()
         painted = axes.pcolormesh(x, y, values, cmap=cmocean.cm.matter, shading="nearest")
         title = str(field.attrs.get("long_name", name))
