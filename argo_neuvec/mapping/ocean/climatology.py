@@ -127,7 +127,7 @@ class Climatology(nn.Module):
             average=0.97,
             check_every=int(np.clip(len(values) // 200, 30, 200)),
             validate=blind_error,
-            patience=4,
+            patience=6,
             label="learning the climatology",
         )
 

@@ -56,7 +56,7 @@ def _error_correlation(predictor: OceanPredictor, sites: Sites, others: Tensor) 
         sites, pool.coordinates_of(sites, normals), torch.cat([pool.coordinates[index], others], 1)
     )
     presence = torch.nn.functional.pad(presence, (0, others.shape[1]), value=1.0)
-    covariance = predictor.model.network.kernel.covariance(pool.setting(sites, normals)[1], offset, presence)
+    covariance = predictor.model.network.covariance(pool.setting(sites, normals)[1], offset, presence)
     # What the profiles leave unexplained is the last block of the Cholesky factor.
     left = cholesky(covariance)[:, index.shape[1] :, index.shape[1] :]
     left = left / left.norm(dim=-1, keepdim=True)

@@ -1,4 +1,7 @@
-"""Fitting the default model: the climatology, then the Vecchia process on its blind errors, then calibration."""
+"""Fitting the default model: the climatology, and then the Vecchia process on its blind errors."""
+
+from copy import deepcopy
+from functools import cache
 
 import numpy as np
 import torch
@@ -8,24 +11,26 @@ from torch import Tensor
 from argo_neuvec.mapping.ocean.climatology import FOLDS, USUAL_WIDTH, Check
 from argo_neuvec.mapping.ocean.geometry import hats, interpolate
 from argo_neuvec.mapping.ocean.model import LAYERS, OceanModel
-from argo_neuvec.mapping.ocean.network import Examples
+from argo_neuvec.mapping.ocean.network import ColumnNetwork, Examples, Trust
 from argo_neuvec.mapping.ocean.pool import SITE_FEATURES, Casts, Pool, Surroundings, offsets
 from argo_neuvec.mapping.ocean.search import Search
-from argo_neuvec.vecchia.blocks import in_blocks
 from argo_neuvec.vecchia.kernels import krige
 from argo_neuvec.vecchia.scores import reach_95
 from argo_neuvec.vecchia.training import train
 
 MOST_EXAMPLES, MOST_CHECKED = 30_000, 3_000
-BATCH = 96
+BATCH = 64
+EVERY_PART = Trust()
+SHARES = (0.0, 0.5, 1.0)
 
 
-def learn(profiles: xr.Dataset, seed: int, device: torch.device, without: tuple[str, ...] = ()) -> OceanModel:
+def learn(profiles: xr.Dataset, seed: int, device: torch.device, most: Trust = EVERY_PART) -> OceanModel:
+    """`most` caps the trust in each network, for the ablation."""
     top, bottom = profiles["pres"].to_numpy()[[0, -1]].tolist()
     width = 8 * round(USUAL_WIDTH / 8 * float(np.clip(profiles.sizes["profile"] / 3_000, 1, 100)) ** 0.25)
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(seed)
-        model = OceanModel(top, bottom, width, without).to(device)
+        model = OceanModel(top, bottom, width, most).to(device)
         casts = model.casts(profiles)
         search, sizes = Search(casts.sites, casts.floats), casts.floats.bincount()
         fold = (torch.randperm(len(sizes), device=device) % FOLDS)[casts.floats]
@@ -39,10 +44,10 @@ def learn(profiles: xr.Dataset, seed: int, device: torch.device, without: tuple[
         parts, gaps = zip(
             *(_examples(model, casts, search, *pair) for pair in enumerate(by_fold)), strict=True
         )
-        examples, weight = _joined(parts), weight[torch.cat(by_fold)]
+        examples, rows = _joined(parts), torch.cat(by_fold)
         model.usual_gap = torch.cat(gaps).quantile(0.98)
-        _train_network(model, examples, weight, len(sizes))
-        _calibrate(model, examples, weight)
+        half = (torch.randperm(len(sizes), device=device) % 2 == 0)[casts.floats]
+        _learn_network(model, examples, weight[rows], half[rows], len(sizes))
     return model.eval()
 
 
@@ -53,7 +58,7 @@ def _first_weights(model: OceanModel, casts: Casts, search: Search, rows: Tensor
     index, presence, _ = search.nearest(sites, casts.floats[rows])
     coordinates = torch.cat([casts.sites.km, day, torch.zeros_like(day), casts.sites.season], 1)
     offset = offsets(sites, coordinates[rows], coordinates[index])
-    covariance = model.network.kernel.covariance(day.new_zeros(len(rows), SITE_FEATURES), offset, presence)
+    covariance = model.network.covariance(day.new_zeros(len(rows), SITE_FEATURES), offset, presence)
     return Check(rows, index, krige(covariance).beta)
 
 
@@ -82,43 +87,61 @@ def _joined(parts: tuple[Examples, ...]) -> Examples:
     return joined._replace(scale=joined.scale / joined.scale.square().mean().sqrt())
 
 
-def _train_network(model: OceanModel, examples: Examples, weight: Tensor, floats: int) -> None:
-    """The networks start at zero and move a little each step, so the steps are their capacity: more floats, more."""
-    network = model.network
-    steps = int(np.clip(1.5 * floats, 100, 1_500))
+def _learn_network(model: OceanModel, examples: Examples, weight: Tensor, half: Tensor, floats: int) -> None:
+    """Two rehearsals, each on half of the floats and tried on the rest, set the trust and the calibration."""
+    steps = int(np.clip(15 * floats**0.5, 100, 1_000))
+    rehearsals = [deepcopy(model.network) for _ in range(2)]
+    unseen = [(half == side).nonzero()[:MOST_CHECKED, 0] for side in (False, True)]
+    for rehearsal, side in zip(rehearsals, (True, False), strict=True):
+        _train(rehearsal, examples, weight * (half == side), steps, "rehearsing on half of the floats")
+    _train(model.network, examples, weight, steps, "learning the covariance")
+    trials = [examples.take(rows) for rows in unseen]
+    weight = (weight[:, None] * examples.present)[torch.cat(unseen)]
+
+    @cache
+    @torch.no_grad()
+    def tried(trust: Trust) -> tuple[float, Tensor]:
+        for rehearsal in rehearsals:
+            rehearsal.trust = trust
+        losses, errors = map(torch.cat, zip(*map(ColumnNetwork.losses, rehearsals, trials), strict=True))
+        return float((weight * losses).sum()), errors
+
+    trust = model.network.trust
+    for part, most in trust._asdict().items():
+        choices = [trust._replace(**{part: most * share}) for share in SHARES]
+        trust = min(choices, key=lambda choice: tried(choice)[0])
+    model.network.trust = trust
+    _calibrate(model, tried(trust)[1], weight)
+
+
+def _train(network: ColumnNetwork, examples: Examples, weight: Tensor, steps: int, label: str) -> None:
+    """The networks start at zero and move a little each step, so the steps are their capacity."""
     batches = iter(torch.multinomial(weight, steps * BATCH, replacement=True).split(BATCH))
     sigma = [*network.summary_network.parameters(), *network.sigma_network.parameters()]
-    groups = [
-        {"params": [network.kernel.common, network.log_freedom], "weight_decay": 0},
-        {"params": list(network.kernel.local.parameters()), "lr": 3e-3},
-        {"params": list(network.beta_network.parameters()), "lr": 2e-3},
+    groups: list[dict] = [
+        {"params": [*network.kernel.parameters(recurse=False), network.log_freedom], "weight_decay": 0},
+        {"params": list(network.kernel.local.parameters()), "lr": 2e-3},
+        {"params": list(network.beta_network.parameters()), "lr": 1.5e-3},
         {"params": sigma, "lr": 5e-3},
     ]
-    rates = {"learning_rate": 2e-2, "final_learning_rate": 4e-4, "warmup": 0.05, "weight_decay": 0.1}
     train(
         network,
         lambda: examples.take(next(batches)),
         steps,
+        learning_rate=2.5e-2,
+        final_learning_rate=5e-4,
+        warmup=0.05,
+        weight_decay=0.1,
         groups=groups,
         clip=1,
-        label="learning the covariance",
-        **rates,
+        label=label,
     )
 
 
-@torch.no_grad()
-def _calibrate(model: OceanModel, examples: Examples, weight: Tensor) -> None:
-    """Scale sigma so that the 95% interval holds 95% of the errors, and note how they go with depth."""
-    rows = torch.arange(len(weight), device=weight.device)
-
-    def standard_errors(block: slice) -> Tensor:
-        batch = examples.take(rows[block])
-        mean, sigma = model.network(batch.around, batch.hats, batch.neighbours)
-        return (batch.departure - mean) / sigma
-
-    error, weight = torch.cat(in_blocks(standard_errors, len(rows), 512)), weight[:, None] * examples.present
+def _calibrate(model: OceanModel, error: Tensor, weight: Tensor) -> None:
+    """Scale sigma so that the 95% interval holds 95% of error[n, LAYERS], and note how they go with depth."""
     reach = np.quantile(error.abs().cpu().numpy(), 0.95, weights=weight.cpu().numpy(), method="inverted_cdf")
-    model.calibration.fill_(max(reach, 0.1) / reach_95(model.network.freedom.item()))
+    model.calibration.fill_(max(float(reach), 0.1) / reach_95(model.network.freedom.item()))
     tamed = error.clamp(-4, 4) * weight.sqrt()
     covariance = tamed.T @ tamed + 1e-3 * torch.eye(LAYERS, device=weight.device)
     model.vertical = covariance / covariance.diagonal().outer(covariance.diagonal()).sqrt()

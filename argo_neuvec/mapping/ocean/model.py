@@ -1,5 +1,6 @@
 """All that is kept of the default model."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
@@ -10,7 +11,7 @@ from torch import Tensor, nn
 from argo_neuvec.data.profiles import levels_between
 from argo_neuvec.mapping.ocean.climatology import KNOT_STEP, Climatology
 from argo_neuvec.mapping.ocean.geometry import Sites
-from argo_neuvec.mapping.ocean.network import ColumnNetwork
+from argo_neuvec.mapping.ocean.network import ColumnNetwork, Trust
 from argo_neuvec.mapping.ocean.pool import Casts
 
 NETWORK_STEP = 3.5  # between the network's knots, in stretched pressure
@@ -23,11 +24,11 @@ class OceanModel(nn.Module):
     usual_gap: Tensor  # km: hardly any training profile was further than this from another float's
     vertical: Tensor  # [LAYERS, LAYERS]: how errors correlate between layers
 
-    def __init__(self, top: float, bottom: float, width: int, without: tuple[str, ...] = ()) -> None:
+    def __init__(self, top: float, bottom: float, width: int, trust: Sequence[float]) -> None:
         super().__init__()
         self.top, self.bottom = top, bottom
         self.climatology = Climatology(levels_between(top, bottom, KNOT_STEP), width)
-        self.network = ColumnNetwork(without)
+        self.network = ColumnNetwork(Trust(*trust))
         self.register_buffer("knots", torch.tensor(levels_between(top, bottom, NETWORK_STEP)).float())
         self.register_buffer("calibration", torch.ones(()))
         self.register_buffer("usual_gap", torch.zeros(()))
@@ -35,7 +36,12 @@ class OceanModel(nn.Module):
 
     def settings(self) -> dict[str, Any]:
         """With the state dict, these restore the model."""
-        return {"top": self.top, "bottom": self.bottom, "width": self.climatology.width}
+        return {
+            "top": self.top,
+            "bottom": self.bottom,
+            "width": self.climatology.width,
+            "trust": list(self.network.trust),
+        }
 
     @classmethod
     def from_settings(cls, settings: dict[str, Any]) -> "OceanModel":

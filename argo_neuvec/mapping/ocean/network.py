@@ -16,8 +16,15 @@ from argo_neuvec.vecchia.model import Conditional
 from argo_neuvec.vecchia.scores import student_nll
 from argo_neuvec.vecchia.sets import Invariant, Preserving, mlp, start_at_zero
 
-PARTS = ("local kernel", "beta network", "sigma network")
 SUMMARY = 4
+
+
+class Trust(NamedTuple):
+    """How much of each network's correction is used, from 0 to 1."""
+
+    kernel: float = 1.0
+    sigma: float = 1.0
+    beta: float = 1.0
 
 
 class Examples(NamedTuple):
@@ -36,12 +43,10 @@ class Examples(NamedTuple):
 
 
 class ColumnNetwork(nn.Module):
-    """`without` names PARTS to leave out, for the ablation."""
-
-    def __init__(self, without: tuple[str, ...] = ()) -> None:
+    def __init__(self, trust: Trust) -> None:
         super().__init__()
-        self.without = without
-        self.kernel = Kernel(local="local kernel" not in without)
+        self.trust = trust
+        self.kernel = Kernel()
         self.log_freedom = nn.Parameter(torch.tensor(1.0))
         self.beta_network = Preserving([4, 16, 8], [8, 8], [16, 8, 2])
         self.summary_network = Invariant([4, 16, 8], [8, SUMMARY])
@@ -54,9 +59,12 @@ class ColumnNetwork(nn.Module):
         """The degrees of freedom of the Student-t errors."""
         return 3 + self.log_freedom.exp()
 
+    def covariance(self, site: Tensor, offset: Tensor, presence: Tensor) -> Tensor:
+        return self.kernel.covariance(site, offset, presence, self.trust.kernel)
+
     def conditional(self, around: Surroundings) -> Conditional:
         """beta [B, K, m] and sigma [B, K]."""
-        covariance = self.kernel.covariance(around.site, around.offset, around.presence)
+        covariance = self.covariance(around.site, around.offset, around.presence)
         first, sigma = krige(covariance)
         prior = covariance[:, -1, -1:]
         correlation = covariance[:, -1, :-1] / prior
@@ -65,14 +73,14 @@ class ColumnNetwork(nn.Module):
         rows = 5 * first, 2 * correlation, around.contrast
 
         beta = first[:, None].expand(-1, around.setting.shape[1], -1)
-        if "beta network" not in self.without:
+        if self.trust.beta:
             age = (around.offset[:, :-1, 3].abs() / 30).log1p()
             overall, with_depth = self.beta_network(stacked(*rows, age), say).unbind(-1)
-            size, depth = first + say, around.setting[..., :1]
+            size, depth = self.trust.beta * (first + say), around.setting[..., :1]
             beta = beta + (size * overall)[:, None] + (size * with_depth)[:, None] * depth
 
         sigma = (sigma[:, None].square() + prior * (first.square()[:, None] @ around.missing)[:, 0]).sqrt()
-        if "sigma network" not in self.without:
+        if self.trust.sigma:
             summary = self.summary_network(stacked(*rows, (around.unrest.mean(2) + 0.1).log()), say)
             scatter = (around.departure - first[:, None] @ around.departure).square()
             restless = ((say[:, None] @ part)[:, 0].add(0.1).log() for part in (around.unrest, scatter))
@@ -81,7 +89,8 @@ class ColumnNetwork(nn.Module):
                 stacked(sigma.log(), *restless),
                 summary[:, None].expand(*sigma.shape, -1),
             ]
-            sigma = sigma * self.sigma_network(torch.cat(layers, -1))[..., 0].clamp(-2, 2).exp()
+            correction = self.sigma_network(torch.cat(layers, -1))[..., 0].clamp(-2, 2)
+            sigma = sigma * (self.trust.sigma * correction).exp()
         return Conditional(beta, sigma)
 
     def forward(self, around: Surroundings, hats: Tensor, neighbours: Tensor) -> tuple[Tensor, Tensor]:
@@ -90,8 +99,12 @@ class ColumnNetwork(nn.Module):
         return ((hats @ beta) * neighbours).sum(-1), (hats * sigma[:, None]).sum(-1)
 
     def loss(self, batch: Examples) -> Tensor:
-        """The likelihood alone would give up on fronts, where its tails forgive; the squared error does not."""
+        return self.losses(batch)[0].sum() / batch.present.sum().clamp_min(1)
+
+    def losses(self, batch: Examples) -> tuple[Tensor, Tensor]:
+        """The loss and the standardised error [B, P], both 0 where there is no value."""
         mean, sigma = self(batch.around, batch.hats, batch.neighbours)
-        squares = (batch.scale * (batch.departure - mean)).square()
-        losses = student_nll(batch.departure, mean, sigma, self.freedom) + squares / 2
-        return (losses * batch.present).sum() / batch.present.sum().clamp_min(1)
+        error = batch.departure - mean
+        # The likelihood alone would give up on fronts, where its tails forgive; the squared error does not.
+        losses = student_nll(batch.departure, mean, sigma, self.freedom) + (batch.scale * error).square() / 2
+        return losses * batch.present, error / sigma * batch.present

@@ -75,7 +75,8 @@ class OceanPredictor:
         """[4, n]: the eddies' ranges in km east, km north and days, and the usual departure at `pres`."""
         sites = self.sites(time, longitude, latitude)
         normals = self.pool.normals(sites)
-        ranges = self.model.network.kernel(self.pool.setting(sites, normals)[1]).ranges
+        network = self.model.network
+        ranges = network.kernel(self.pool.setting(sites, normals)[1], network.trust.kernel).ranges
         log_sd = interpolate(normals.log_sd, self.model.climatology.knots, ranges.new_tensor([pres]))
         return torch.cat([ranges[:, 0, :3], log_sd.exp()], 1).T.cpu().numpy()
 
