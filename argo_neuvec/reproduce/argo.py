@@ -87,13 +87,13 @@ class ArgoCell:
         ranges = {f"range_{axis}": value for axis, value in enumerate(model.ranges.tolist())}
         return score(*map(torch.tensor, columns)) | {"test_values": len(test)} | ranges, model.history
 
-    def estimate_seconds(self, device: torch.device) -> float:
+    def estimate_seconds(self, device: torch.device) -> tuple[float, float]:
         network = paper.PaperModel(self.model, Scaling.fit(self.values), 0.0, 1.0, 0.0, self.seed).network
         per_sample = seconds_per_sample(
             lambda: network, paper.D, paper.M, min(self.recipe.batch, 128), device
         )
         tested = self.most_test_values or TEST_SHARE * len(self.values)
-        return self.recipe.duration(per_sample) + tested * per_sample / 2
+        return self.recipe.duration(per_sample), tested * per_sample / 2
 
 
 def reproduce_argo(

@@ -75,7 +75,7 @@ class SimulationCell:
             compile_loss(model, self._draw(tile, device))
         # The curve is taken on the first test samples, at a small share of the cost. It decides nothing.
         check_every = max(1, min(recipe.steps // 10, 131_072 // recipe.batch))
-        glimpse = test.split(max(8, check_every * recipe.batch // 32))[0]
+        glimpse = test.split(max(512, check_every * recipe.batch // 32))[0]
         history = train(
             model,
             lambda: self._draw(tile, device),
@@ -90,12 +90,13 @@ class SimulationCell:
         )
         return self._score(model, test), history
 
-    def estimate_seconds(self, device: torch.device) -> float:
-        if self.recipe is None:
-            return 0.0
-        m = sum(ANY_M_RANGE) // 2 if self.model == ANY_M else self.m
-        per_sample = seconds_per_sample(MODELS[self.model], D, m, self._tile(self.recipe, device), device)
-        return self.recipe.duration(per_sample) + self.test_samples * per_sample / 2
+    def estimate_seconds(self, device: torch.device) -> tuple[float, float]:
+        if self.recipe is None:  # the true kernel costs about what MT15 does
+            return 0.0, self.test_samples * seconds_per_sample(MODELS["mt15"], D, self.m, 32, device)
+        per_sample = seconds_per_sample(
+            MODELS[self.model], D, self.m, self._tile(self.recipe, device), device
+        )
+        return self.recipe.duration(per_sample), self.test_samples * per_sample / 2
 
     def _tile(self, recipe: Recipe, device: torch.device) -> int:
         """The largest equal share of a batch that the device takes at once."""

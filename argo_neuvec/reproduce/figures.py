@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from argo_neuvec.files import atomic
 from argo_neuvec.reproduce.published import PUBLISHED_AS, published
@@ -97,6 +97,9 @@ def learning(path: Path, results: pd.DataFrame, curves: pd.DataFrame, budget: st
                     label = f"published {PUBLISHED_AS[model]}"
                     panel.axhline(nll, linestyle="--", linewidth=0.8, color=COLOURS[model], label=label)
             panel.set_xscale("log")
+            panel.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+            panel.xaxis.set_major_formatter(EngFormatter(sep=""))
+            panel.xaxis.set_minor_formatter(NullFormatter())
 
 
 def _published(scenario: str, model: str) -> pd.DataFrame:
@@ -117,9 +120,11 @@ def _panels(path: Path, names: list[str], title: str, across: str, up: str) -> I
         legend |= dict(zip(labels, handles, strict=True))
     panels[0].set_ylabel(up)
     figure.suptitle(title, fontsize="medium")
+    labels = [model for model in PUBLISHED_AS if model in legend]
+    labels += [label for label in legend if label not in labels]
     columns = max(3, 2 * len(names) - 2)
     figure.legend(
-        list(legend.values()), list(legend), loc="outside lower center", ncols=columns, frameon=False
+        [legend[label] for label in labels], labels, loc="outside lower center", ncols=columns, frameon=False
     )
     with atomic(path) as partial:
         figure.savefig(partial, dpi=90)

@@ -61,7 +61,7 @@ def results_frame(cells: list[dict[str, Any]], settings: dict[str, Any]) -> pd.D
     order = [*published("simulation")["scenario"].unique(), *PUBLISHED_AS]
     rank = {name: place for place, name in enumerate(order)}
     results = results.sort_values(
-        ["m", "scenario", "model"], key=lambda column: column if column.name == "m" else column.map(rank)
+        ["scenario", "m", "model"], key=lambda column: column if column.name == "m" else column.map(rank)
     )
     first = ["scenario", "m", "model", "mse", "nll", "seconds"]
     return results[first + [name for name in results if name not in first]].reset_index(drop=True)

@@ -51,7 +51,8 @@ class Cell(Protocol):
 
     def run(self, checkpoint: Path, report: Report) -> Outcome: ...
 
-    def estimate_seconds(self, device: torch.device) -> float: ...
+    def estimate_seconds(self, device: torch.device) -> tuple[float, float]:
+        """To train, and to score."""
 
 
 class Run:
@@ -78,13 +79,16 @@ class Run:
 
     def announce(self, cells: Sequence[Cell], device: torch.device) -> None:
         """Say how long the cells that have not ended would take on `device`."""
-        jobs = self._jobs(cells)
+        jobs, seconds = self._jobs(cells), 0.0
+        for job in jobs:
+            training, scoring = zip(*(cell.estimate_seconds(device) for cell in job), strict=True)
+            seconds += sum(training) / len(job) + sum(scoring)  # a job trains once
         log.info(
             "budget %s: %d of %d cells to run, estimated at %s on this machine's %s",
             self.settings["budget"],
             sum(map(len, jobs)),
             len(cells),
-            duration(sum(job[0].estimate_seconds(device) for job in jobs)),
+            duration(seconds),
             device.type,
         )
 
