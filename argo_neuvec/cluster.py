@@ -18,7 +18,7 @@ def cluster(address: str | None) -> Iterator[None]:
         client = Client(address, timeout=10)
     except (OSError, ValueError) as error:
         raise UserError(
-            f"No dask scheduler answers at {address}. Start one with `dask scheduler`, or leave out --scheduler."
+            f"No dask scheduler answers at {address}. Run `dask scheduler`, or leave out --scheduler."
         ) from error
     with client:
         yield

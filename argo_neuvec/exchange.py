@@ -40,7 +40,7 @@ def import_data(
 ) -> Workspace:
     """Add files, folders, tables or argopy datasets to the workspace at `path`, which is made if need be.
 
-    A new workspace takes their region and dates, and maps `variable`: "temperature" (the default) or "salinity".
+    A new workspace takes their region and dates, and maps `variable`: temperature (the default) or salinity.
     """
     if not sources or variable not in (None, *VARIABLES):
         raise UserError(f"Give something to import, and as `variable` one of {', '.join(VARIABLES)}.")

@@ -75,7 +75,7 @@ class Workspace:
         return folder
 
     def evaluate(self, folder: Path | None = None) -> dict[str, Any]:
-        """Score the published model on the held-out floats, and write scores.json and report.html beside it."""
+        """Score the published model on the held-out floats. Its folder gets scores.json and report.html."""
         folder = folder or self.published()
         from argo_neuvec.mapping.assessment import assess
 
@@ -83,7 +83,7 @@ class Workspace:
             return assess(folder, self.evidence(), self.config.selection.region, self.store.synthetic)
 
     def predict(self, points: pd.DataFrame) -> pd.DataFrame:
-        """`points`, which has `time`, `longitude`, `latitude` and `pres`, with the prediction in four more columns."""
+        """`points` (`time`, `longitude`, `latitude`, `pres`) with the prediction in four more columns."""
         found = self.mapper().predict(asked.points(points))
         return points.assign(**{name: found[name].to_numpy() for name in found})
 
@@ -97,7 +97,7 @@ class Workspace:
         samples: int = 0,
         seed: int = 0,
     ) -> xr.Dataset:
-        """The map over (time, pres, latitude, longitude), by default of a well-observed recent day at 200 dbar.
+        """The map over (time, pres, latitude, longitude), by default of a well-observed day at 200 dbar.
 
         With `samples`, it also holds that many joint draws, along `realization`.
         """
@@ -134,7 +134,7 @@ class Workspace:
         samples: int = 200,
         seed: int = 0,
     ) -> xr.Dataset:
-        """The `estimate`, `lower_95` and `upper_95` of "mean", "heat-content", "isotherm-depth" or "north-wall"."""
+        """`estimate`, `lower_95`, `upper_95` of "mean", "heat-content", "isotherm-depth" or "north-wall"."""
         mapper = self.mapper()
         from argo_neuvec.mapping.derived import derive
 

@@ -2,11 +2,11 @@
 
 import argparse
 import multiprocessing
-import os
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
+
+from benchmarks.common import command
 
 LAYOUTS = {
     "folder": "a folder of monthly Parquet files",
@@ -46,13 +46,10 @@ def measure(layout: str, values: int) -> tuple[float, float]:
         writer = multiprocessing.Process(target=write, args=(path, values))
         writer.start()
         writer.join()
-        command = [sys.executable, "-m", "argo_neuvec", "import", f"{folder}/work", str(path)]
-        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
-            said = process.stderr.read()
-            usage = os.wait4(process.pid, 0)[2]
-        if f"Kept {values:,} good" not in said:
-            sys.exit(f"import did not keep every value:\n{said}")
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+        cost = command("import", f"{folder}/work", path)
+        if f"Kept {values:,} good" not in cost.said:
+            sys.exit(f"import did not keep every value:\n{cost.said}")
+    return cost.cpu_seconds, cost.megabytes
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -43,7 +43,7 @@ def loopback_only():
 
 @pytest.fixture(scope="session")
 def trained(tmp_path_factory, worker_id):
-    """A workspace on SyntheticOcean(seed=0), trained and evaluated once for all workers. Copy it to change it."""
+    """A workspace on SyntheticOcean(seed=0), trained and evaluated once. Copy it to change it."""
     from argo_neuvec import import_data
     from argo_neuvec.data.synthetic import SyntheticOcean
 

@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import re
 from pathlib import Path
 
 from argo_neuvec.cli.observations import add_reading_flags, reading_options
@@ -72,12 +73,10 @@ def predict(options: argparse.Namespace) -> None:
     table, points = tables.read_points(options.points, **reading_options(options))
     mapper = workspace.mapper()
     found = dict(mapper.predict(points).items()) | ({"synthetic": True} if mapper.synthetic else {})
-    # A column of the user's that has one of these names is kept under another.
-    while taken := found.keys() & set(table):
-        log.warning("Your columns %s are kept with the prefix input_.", ", ".join(sorted(map(str, taken))))
-        table = table.rename(
-            columns=lambda name: f"input_{name}" if name.split("input_")[-1] in found else name
-        )
+    if taken := [name for name in table if name in found]:
+        log.warning("Your columns %s are kept with the prefix input_.", ", ".join(taken))
+        clashing = [name for name in table if re.sub("^(input_)*", "", name) in found]
+        table = table.rename(columns={name: f"input_{name}" for name in clashing})
     tables.write_table(table.assign(**found), options.out)
     log.info("Wrote %s predictions to %s.", f"{len(table):,}", options.out)
 

@@ -21,7 +21,7 @@ LIMITS = {"longitude": (-180, 360), "latitude": (-90, 90), "pres": (-np.inf, np.
 
 def dates(asked: Dates) -> np.ndarray:
     """A range is FIRST:LAST or FIRST:LAST:DAYS, with both ends included."""
-    found = []
+    found: list[np.datetime64] = []
     for item in _items(asked):
         if isinstance(item, str) and (span := DATE_RANGE.fullmatch(item.strip())):
             first, last = _moment(span[1]), _moment(span[2])

@@ -1,7 +1,8 @@
-"""Quantities of a whole field. Errors at neighbouring points go together, so only joint draws give their intervals."""
+"""Quantities of a whole field. Neighbouring errors go together, so intervals need joint draws."""
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 
 import gsw
 import numpy as np
@@ -43,29 +44,21 @@ def derive(
     edges = levels_between(top, bottom, LEVEL_STEP)
     where = f"{top:g} to {bottom:g} dbar"
 
+    cells, pres = CELLS_OF_AN_AVERAGE, (edges[1:] + edges[:-1]) / 2
     summarise: Callable[[xr.Dataset], xr.DataArray]
-    if quantity == "north-wall":
-        cells, pres = CELLS_OF_A_MAP, [gsw.p_from_z(-WALL_METRES, (region.south + region.north) / 2)]
-        summarise, name, unit = _north_wall, "latitude of the north wall (15 °C at 200 m)", "degrees_north"
+    if quantity == "mean":
+        summarise = partial(_mean, name=variable.name, edges=edges)
+        name, unit = f"mean {variable.name}, {where}", variable.cf_unit
+    elif quantity == "heat-content":
+        summarise, name, unit = partial(_heat_content, edges=edges), f"heat content above 0 °C, {where}", "ZJ"
     elif quantity == "isotherm-depth":
         cells, pres = CELLS_OF_A_MAP, levels_between(*mapper.pressures, LEVEL_STEP)
-        summarise, name, unit = lambda maps: _isotherm_depth(maps, isotherm), f"depth of {isotherm:g} °C", "m"
-    elif quantity == "mean":
-        cells, pres = CELLS_OF_AN_AVERAGE, (edges[1:] + edges[:-1]) / 2
-        summarise, name, unit = (
-            lambda maps: _mean(maps, variable.name, edges),
-            f"mean {variable.name}, {where}",
-            variable.cf_unit,
-        )
+        summarise, name, unit = partial(_isotherm_depth, isotherm=isotherm), f"depth of {isotherm:g} °C", "m"
     else:
-        cells, pres = CELLS_OF_AN_AVERAGE, (edges[1:] + edges[:-1]) / 2
-        summarise, name, unit = (
-            lambda maps: _heat_content(maps, edges),
-            f"heat content above 0 °C, {where}",
-            "ZJ",
-        )
+        cells, pres = CELLS_OF_A_MAP, gsw.p_from_z([-WALL_METRES], (region.south + region.north) / 2)
+        summarise, name, unit = _north_wall, "latitude of the north wall (15 °C at 200 m)", "degrees_north"
 
-    nodes = Grid(time, np.asarray(pres, float), *_cell_centres(region, cells), samples, seed)
+    nodes = Grid(time, pres, *_cell_centres(region, cells), samples, seed)
     days = []
     for day in progress(range(len(time)), "drawing fields"):
         maps = grids.fill(mapper, nodes.part(time=slice(day, day + 1)))
@@ -106,7 +99,7 @@ def _cell_centres(region: Region, cells: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _interval(draws: xr.DataArray, estimate: xr.DataArray | None = None) -> xr.DataArray:
-    """Along `bound`. The estimate is the median unless one is given. Infinite means out of reach, and gives NaN."""
+    """Along `bound`. The estimate is the median unless given. Infinite draws are out of reach: NaN."""
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         found = draws.quantile([0.5, 0.025, 0.975], "realization", method="closest_observation", skipna=False)
     found = found.rename(quantile="bound").assign_coords(bound=["estimate", "lower_95", "upper_95"])
@@ -148,7 +141,7 @@ def _heat_content(maps: xr.Dataset, edges: np.ndarray) -> xr.DataArray:
 
 
 def _crossing(excess: np.ndarray, position: np.ndarray, after: np.ndarray) -> np.ndarray:
-    """Where excess[..., n] falls through zero on its way to the index after[...]; position broadcasts to it."""
+    """Where excess[..., n] falls through zero just before the index after[...], as a `position`."""
     pair = np.clip(after[..., None] + [-1, 0], 0, excess.shape[-1] - 1)
     (warm, cold), (start, end) = (
         np.moveaxis(np.take_along_axis(np.broadcast_to(values, excess.shape), pair, -1), -1, 0)
@@ -170,7 +163,7 @@ def _isotherm_depth(maps: xr.Dataset, isotherm: float) -> xr.DataArray:
 
 
 def _north_wall(maps: xr.Dataset) -> xr.DataArray:
-    """The latitude that best parts warm water to the south from cold to the north, whatever rings lie beyond."""
+    """The latitude that best parts warm water to the south from cold to the north, whatever the rings."""
     draws = maps["temperature_sample"].isel(pres=0, drop=True).transpose(..., "latitude")
     excess = draws.to_numpy() - WALL_DEGREES
     surplus = np.cumsum(np.sign(np.nan_to_num(excess)), -1)

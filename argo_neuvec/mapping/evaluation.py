@@ -20,8 +20,8 @@ LEVELS = 13  # a float that samples finely counts no more than any other
 MOST_PROFILES_SCORED = 5_000
 MOST_PROFILES_CHECKED = 50_000
 CLIMATE_PROFILES, SEASON_KM = 30, 250
-# A suspect errs the same way, by this many standard deviations over the column, in this share of its weeks.
-SUSPECT_ERROR, SUSPECT_SHARE, SUSPECT_WEEKS = 1.5, 0.7, 4
+# A suspect is off the same way, by this many standard deviations, in this share of its weeks.
+SUSPECT_ERROR, SUSPECT_SHARE, SUSPECT_WEEKS = 1.0, 0.75, 5
 
 
 class Trial:
@@ -31,8 +31,8 @@ class Trial:
         names = held_out(evidence.floats)
         if not names or len(names) == len(evidence.floats):
             raise UserError(
-                f"The {len(evidence.floats)} floats are too few to score a model on some and predict from the "
-                "others. Widen the region or the dates, and fetch or import more."
+                f"The {len(evidence.floats)} floats are too few to score a model on some and predict from "
+                "the others. Widen the region or the dates, and fetch or import more."
             )
         self.known = evidence.without(names)
         profiles = evidence.without(self.known.floats).profiles
@@ -42,7 +42,7 @@ class Trial:
 
     def errors(self, fitted: Fitted) -> pd.DataFrame:
         """A row for each held-out value."""
-        return _errors(fitted.condition(self.known), _thinned(self.targets, fitted), own_float=False)
+        return _errors(fitted.condition(self.known), _thinned(self.targets, fitted))
 
     def climatology_errors(self, fitted: Fitted) -> pd.DataFrame:
         """The same values, predicted as the mean of the nearest profiles in place and season, of any year."""
@@ -89,25 +89,30 @@ def scores(errors: pd.DataFrame) -> dict[str, Any]:
 
 
 def suspects(fitted: Fitted, evidence: Evidence) -> pd.DataFrame:
-    """Floats that the others contradict the same way, from top to bottom, week after week."""
+    """Floats that the others contradict the same way, week after week."""
     recent = _thinned(evidence.profiles.isel(profile=slice(-MOST_PROFILES_CHECKED, None)), fitted)
-    errors = _errors(fitted.condition(evidence), recent, own_float=True)
-    errors["bias"] = errors["truth"] - errors["mean"]
-    errors["standard"] = errors["bias"] / errors["std"]
-    week = errors["time"].to_numpy().astype("datetime64[W]")
-    weekly = errors.groupby(["platform_number", week])["standard"].median()
+    found = _contradicted(_errors(fitted.condition(evidence), recent))
+    if 1 < len(found) < len(evidence.floats):
+        # A faulty float makes its neighbours look wrong too, so each gets a hearing among the others alone.
+        accused = recent.isel(profile=recent["platform_number"].isin(found.index.to_numpy()))
+        found = _contradicted(_errors(fitted.condition(evidence.without(found.index)), accused))
+    return found.sort_values("profiles", ascending=False).rename_axis("platform_number").reset_index()
+
+
+def _contradicted(errors: pd.DataFrame) -> pd.DataFrame:
+    """A sensor's offset shows best where the ocean is calmest, so levels count by their precision."""
+    bias, precision, floats = errors["truth"] - errors["mean"], errors["std"] ** -2, errors["platform_number"]
+    weeks = [floats, errors["time"].to_numpy().astype("datetime64[W]")]
+    weekly = (bias * precision).groupby(weeks).mean() / precision.groupby(weeks).mean() ** 0.5
     warm, cold = ((sign * weekly > SUSPECT_ERROR).groupby(level=0).mean() for sign in (1, -1))
     found = pd.DataFrame(
         {
             "profiles": errors.drop_duplicates(PROFILE).groupby("platform_number").size(),
-            "bias": errors.groupby("platform_number")["bias"].median(),
+            "bias": bias.groupby(floats).median(),
             "contradicted": np.maximum(warm, cold),
         }
     )
-    doubted = (found["contradicted"] >= SUSPECT_SHARE) & (weekly.groupby(level=0).size() >= SUSPECT_WEEKS)
-    return (
-        found[doubted].sort_values("profiles", ascending=False).rename_axis("platform_number").reset_index()
-    )
+    return found[(found["contradicted"] >= SUSPECT_SHARE) & (weekly.groupby(level=0).size() >= SUSPECT_WEEKS)]
 
 
 def _thinned(profiles: xr.Dataset, fitted: Fitted) -> xr.Dataset:
@@ -120,11 +125,11 @@ def _thinned(profiles: xr.Dataset, fitted: Fitted) -> xr.Dataset:
     return within.isel(pres=np.unique(abs(pres[:, None] - wanted).argmin(0)))
 
 
-def _errors(predictor: Predictor, targets: xr.Dataset, own_float: bool) -> pd.DataFrame:
-    """With `own_float`, the predictor holds the targets' floats, and must leave each one's out."""
+def _errors(predictor: Predictor, targets: xr.Dataset) -> pd.DataFrame:
+    """No target is predicted from its own float."""
     time, longitude, latitude = (targets[name].to_numpy() for name in SITE)
     pres = np.broadcast_to(targets["pres"].to_numpy(), targets["value"].shape)
-    floats = targets["platform_number"].to_numpy() if own_float else None
+    floats = targets["platform_number"].to_numpy()
     mean, sd, _ = predictor.columns(time, longitude, latitude, pres, floats)
     return _table(targets, mean, sd, predictor.freedom)
 

@@ -45,7 +45,7 @@ class Predictor(Protocol):
         pres: np.ndarray,
         floats: np.ndarray | None = None,
     ) -> np.ndarray:
-        """The mean, sd and climatology [3, n, P] of n sites at pres[n, P], each without its own of `floats`."""
+        """The mean, sd and climatology [3, n, P] of n sites at pres[n, P], never from their own `floats`."""
 
     def weights(self, time: np.datetime64, longitude: float, latitude: float, pres: float) -> pd.DataFrame:
         """The profiles behind one prediction, each with its `weight`."""
@@ -64,8 +64,8 @@ class Fitted:
     def condition(self, evidence: Evidence) -> Predictor:
         if self.facts["variable"] != evidence.variable.name:
             raise UserError(
-                f"The model is of {self.facts['variable']}, and config.toml asks for {evidence.variable.name}. "
-                "Run `argo-neuvec train`."
+                f"The model is of {self.facts['variable']}, and config.toml asks for "
+                f"{evidence.variable.name}. Run `argo-neuvec train`."
             )
         if isinstance(self.model, OceanModel):
             return OceanPredictor(self.model, evidence.profiles)
@@ -104,8 +104,8 @@ def fit(name: str, evidence: Evidence, seed: int = 0, device: str = "auto") -> F
     floats, profiles = len(training.floats), training.profiles.sizes["profile"]
     if floats < FOLDS or profiles < FEWEST_PROFILES:
         raise UserError(
-            f"There are too few floats to learn from: {floats} with {profiles} profiles, once {len(kept_back)} "
-            f"are held out. It takes {FOLDS} floats and {FEWEST_PROFILES} profiles at least. "
+            f"There are too few floats to learn from: {floats} with {profiles} profiles, once "
+            f"{len(kept_back)} are held out. It takes {FOLDS} floats and {FEWEST_PROFILES} profiles. "
             "Widen the region or the dates, and fetch or import more."
         )
     if floats < FEW_FLOATS:

@@ -50,7 +50,7 @@ class Grid:
         samples: int = 0,
         seed: int = 0,
     ) -> "Grid":
-        """Nodes at whole multiples of `resolution`. Longitudes increase, so they pass 180 across the date line."""
+        """Nodes at whole multiples of `resolution`. Across the date line, longitudes run on past 180."""
         if not 0 < resolution < np.inf or samples < 0 or seed < 0:
             raise UserError("The resolution must be above 0, and the samples and the seed 0 or more.")
         cells = region.width * (region.north - region.south) / resolution**2
@@ -153,12 +153,13 @@ def dataset(mapper: Mapper, nodes: Grid, fields: dict[str, np.ndarray]) -> xr.Da
 
 def provenance(mapper: Mapper, title: str) -> dict[str, str | int]:
     """The global attributes of anything made with `mapper`."""
+    model = "model {model}, trained {trained}".format(**mapper.facts)
     return {
         "Conventions": "CF-1.10",
         "title": f"SYNTHETIC {title}"
         if mapper.synthetic
         else f"{title[0].upper()}{title[1:]} from Argo floats",
-        "source": f"argo-neuvec {version('argo-neuvec')}, model {mapper.facts['model']} of {mapper.facts['trained']}",
+        "source": f"argo-neuvec {version('argo-neuvec')}, {model}",
         "acknowledgment": "A synthetic ocean: these are not observations."
         if mapper.synthetic
         else ARGO_CREDIT,

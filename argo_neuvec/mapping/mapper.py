@@ -114,15 +114,15 @@ class Mapper:
         top, bottom = self.pressures
         if len(wrong := pres[~((top <= pres) & (pres <= bottom))]):
             raise UserError(
-                f"The pressure {wrong[0]:g} dbar is outside the {top:g} to {bottom:g} dbar that the model knows. "
-                "Ask for one inside, or widen the pressures in config.toml, get those values and train again."
+                f"The pressure {wrong[0]:g} dbar is outside the {top:g} to {bottom:g} dbar that the model "
+                "knows. Ask for one inside, or widen the pressures in config.toml and `run` again."
             )
         first, last = self.times[[0, -1]].astype("datetime64[D]")
         margin = 366 * MOST_YEARS_FROM_THE_DATA * DAY
         if len(wrong := time[~((first - margin <= time) & (time <= last + margin))]):
             raise UserError(
-                f"The date {wrong[0].astype('datetime64[D]')} is more than {MOST_YEARS_FROM_THE_DATA} years from "
-                f"the profiles, which run from {first} to {last}. Ask for a nearer one."
+                f"The date {wrong[0].astype('datetime64[D]')} is more than {MOST_YEARS_FROM_THE_DATA} "
+                f"years from the profiles, which run from {first} to {last}. Ask for a nearer one."
             )
 
     def _named(self, found: np.ndarray) -> dict[str, np.ndarray]:

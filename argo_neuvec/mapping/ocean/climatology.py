@@ -5,6 +5,7 @@ show the Vecchia process what departures look like for a float that the climatol
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ USUAL_WIDTH = 48
 
 
 class Check(NamedTuple):
-    """The profiles whose errors say when to stop, with their neighbours[n, m] and kriging weights beta[n, m]."""
+    """The profiles whose errors say when to stop, with their neighbours and kriging weights, each [n, m]."""
 
     rows: Tensor
     neighbours: Tensor
@@ -63,8 +64,9 @@ class Climatology(nn.Module):
         scales = 2 * width / USUAL_WIDTH * torch.exp(0.5 * torch.randn(FOLDS, 1, waves))
         self.register_buffer("frequencies", scales * torch.randn(FOLDS, 4, waves))
         self.register_buffer("knots", torch.tensor(knots, dtype=torch.float32))
-        for name, shape in {"centre": 4, "extent": 4, "seasons": (DAYS + 1, 2)}.items():
-            self.register_buffer(name, torch.ones(shape))
+        self.register_buffer("seasons", torch.ones(DAYS + 1, 2))
+        for name in ("centre", "extent"):
+            self.register_buffer(name, torch.ones(4))
         for name in ("level", "spread", "low", "high"):
             self.register_buffer(name, torch.ones(len(knots)))
 
@@ -169,7 +171,12 @@ class Climatology(nn.Module):
 
         table_of_values, knots = values.cpu().numpy(), self.knots.cpu().numpy()
         reached = ~np.isnan(table_of_values).all(0)
-        summaries = {"level": np.nanmean, "spread": np.nanstd, "low": np.nanmin, "high": np.nanmax}
+        summaries: dict[str, Callable] = {
+            "level": np.nanmean,
+            "spread": np.nanstd,
+            "low": np.nanmin,
+            "high": np.nanmax,
+        }
         for name, summary in summaries.items():
             by_level = summary(table_of_values[:, reached], axis=0)
             setattr(

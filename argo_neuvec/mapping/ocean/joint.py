@@ -49,7 +49,7 @@ def draw_errors(
 
 
 def _error_correlation(predictor: OceanPredictor, sites: Sites, others: Tensor) -> Tensor:
-    """[B, n + 1, n + 1]: given a site's profiles, between errors at coordinates others[B, n, 7] and its own."""
+    """[B, n + 1, n + 1]: given a site's profiles, between the errors at others[B, n, 7] and its own."""
     pool, normals = predictor.pool, predictor.pool.normals(sites)
     index, presence, _ = predictor.search.nearest(sites)
     offset = offsets(

@@ -1,4 +1,4 @@
-"""Beta and sigma for a whole water column: one kriging solve gives a first answer, and set networks correct it.
+"""Beta and sigma for a whole water column: one kriging solve, which set networks then correct.
 
 Beta depends on places and times alone, so the map is linear in the data. Sigma also reads how restless the
 neighbours are. Both are given at a few knots in pressure, and interpolated between them.

@@ -75,7 +75,7 @@ class Pool:
         return torch.cat([sites.km, sites.day[:, None], self._water_mass(normals), sites.season], -1)
 
     def setting(self, sites: Sites, normals: Normals) -> tuple[Tensor, Tensor]:
-        """What the networks may know of a site. Longitude is not in it, so they cannot learn places by heart."""
+        """What the networks may know of a site. Without longitude, they cannot learn places by heart."""
         climate, to_knots = self.climatology, self._to_knots
         sd = (normals.log_sd @ to_knots).exp()
         slope = torch.gradient(normals.mean, spacing=[climate.knots], dim=1)[0].abs() @ to_knots
@@ -123,7 +123,7 @@ def offsets(sites: Sites, own: Tensor, theirs: Tensor) -> Tensor:
 
 
 def _fill(departure: Tensor, levels: Tensor) -> tuple[Tensor, Tensor]:
-    """Carry departures[n, levels] into gaps and past the ends, fading as they go, and say what is left of them."""
+    """Carry departures[n, levels] into gaps and past the ends, fading, and say how much is left."""
     known = ~departure.isnan()
     height = levels.new_tensor(stretch(levels.cpu().numpy()))
     sharpness = 8  # so that the nearest known levels count, and the others hardly

@@ -34,7 +34,8 @@ class OceanPredictor:
         self._days_seen = casts.sites.day.remainder(YEAR).round().unique()
 
     def sites(self, time: ArrayLike, longitude: ArrayLike, latitude: ArrayLike) -> Sites:
-        return Sites.at(*np.broadcast_arrays(np.ravel(time), longitude, latitude), self.model.knots.device)
+        when, east, north = np.broadcast_arrays(np.ravel(time), longitude, latitude)
+        return Sites.at(when, east, north, self.model.knots.device)
 
     def columns(
         self,
@@ -44,7 +45,7 @@ class OceanPredictor:
         pres: np.ndarray,
         floats: np.ndarray | None = None,
     ) -> np.ndarray:
-        """The mean, sd and climatology [3, n, P] of n sites at pres[n, P], each without its own of `floats`."""
+        """The mean, sd and climatology [3, n, P] of n sites at pres[n, P], never from their own `floats`."""
         sites, levels = self.sites(time, longitude, latitude), self.model.knots.new_tensor(pres)
         codes = None if floats is None else torch.tensor(self.floats.get_indexer(pd.Index(floats)))
 
@@ -97,7 +98,7 @@ class OceanPredictor:
         )
 
     def _ignorance(self, sites: Sites, gap: Tensor) -> Tensor:
-        """[n, 1], from 0 to 1 in places and seasons far from any profile, where no error was ever measured."""
+        """[n, 1], from 0 to 1 in places and seasons far from any profile, where no error was measured."""
         apart = (sites.day[:, None] - self._days_seen + YEAR / 2).remainder(YEAR) - YEAR / 2
         unseen = (apart.abs().amin(1) - SEASON_DAYS).relu()
         excess = (gap - self.model.usual_gap).relu() + KM_A_DAY_OF_UNSEEN_SEASON * unseen

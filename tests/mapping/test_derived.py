@@ -1,0 +1,81 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+from argo_neuvec import UserError
+from argo_neuvec.data.synthetic import SyntheticOcean
+from argo_neuvec.mapping.derived import _isotherm_depth, _north_wall
+from benchmarks.behaviour import heat_content_cases
+
+DAY, BOX = "2023-06-01", (-62, -56, 32, 36)
+
+
+def drawn(values, pres, latitude):
+    """One draw at one longitude, from values[pres, latitude]."""
+    dims = ("realization", "time", "pres", "latitude", "longitude")
+    cube = np.array(values, "float32")[None, None, ..., None]
+    return xr.Dataset({"temperature_sample": (dims, cube)}, {"pres": pres, "latitude": latitude})
+
+
+def test_the_mean_and_the_heat_agree_with_sums_over_a_fine_map(workspace):
+    fine = workspace.map(DAY, "105:295:10", region=BOX, resolution=0.2)
+    plain = float(fine["temperature"].weighted(np.cos(np.radians(fine["latitude"]))).mean())
+    mean = workspace.derive("mean", DAY, region=BOX, layer=(100, 300)).squeeze()
+    heat = workspace.derive("heat-content", DAY, region=BOX, layer=(100, 300)).squeeze()
+    volume = (4 * 111_195) * (6 * 111_195 * np.cos(np.radians(34))) * 198.5
+    assert mean["estimate"].item() == pytest.approx(plain, abs=0.03)
+    assert heat["estimate"].item() == pytest.approx(1026 * 3992 * plain * volume / 1e21, rel=0.005)
+    # Errors neither cancel as independent ones would, nor add up as equal ones would.
+    half, pointwise = (
+        float(mean["upper_95"] - mean["lower_95"]) / 2,
+        2 * float(fine["temperature_std"].mean()),
+    )
+    assert pointwise / 10 < half < pointwise / 1.2
+
+
+def test_the_heat_contents_interval_covers_the_truth(workspace):
+    covered = heat_content_cases(workspace, SyntheticOcean(0), 20, samples=100)
+    assert np.mean(covered) >= 0.8
+
+
+def test_an_isotherm_is_its_first_crossing_and_nan_where_there_is_none():
+    columns = np.array([[20, 16, 12, 16], [14, 13, 12, 11], [20, 19, 18, 17], [20, 19, np.nan, np.nan]])
+    found = _isotherm_depth(drawn(columns.T, [0.0, 100, 200, 300], [30.0, 31, 32, 33]), 15)
+    np.testing.assert_allclose(
+        found.sel(bound="estimate").squeeze(), [124.1, np.nan, np.nan, np.nan], atol=0.1
+    )
+
+
+@pytest.mark.parametrize(
+    ("temperatures", "wall"),
+    [([18, 18, 12, 18, 18, 16, 12, 11, 17, 10], 35.25), ([18] * 10, np.nan), ([10] * 10, np.nan)],
+)
+def test_the_north_wall_ignores_rings(temperatures, wall):
+    found = _north_wall(drawn([temperatures], [200.0], np.arange(30.0, 40)))
+    np.testing.assert_allclose(found.sel(bound="estimate").squeeze(), wall)
+
+
+def test_the_north_walls_interval_mostly_holds_the_true_one(workspace):
+    wall = workspace.derive("north-wall", DAY, region=(-68, -50, 32, 43), samples=100).squeeze()
+    latitude = np.arange(32, 43, 0.05)
+    truth = SyntheticOcean(0).temperature(
+        np.datetime64(DAY), wall["longitude"].values[:, None], latitude, 201.5
+    )
+    true_wall = latitude[np.sign(truth - 15).cumsum(1).argmax(1)]
+    assert abs(wall["estimate"] - true_wall).median() < 1
+    assert ((wall["lower_95"] > true_wall) | (wall["upper_95"] < true_wall)).mean() < 0.2
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"quantity": "volume"}, "no quantity"),
+        ({"layer": (300, 100)}, "no thickness"),
+        ({"layer": (0, 900)}, "900 dbar is outside"),
+        ({"samples": 3}, "samples"),
+        ({"region": (-100, -95, 35, 40)}, "no sea"),
+    ],
+)
+def test_a_senseless_question_is_refused(workspace, options, words):
+    with pytest.raises(UserError, match=words):
+        workspace.derive(**{"quantity": "mean", "date": DAY} | options)
