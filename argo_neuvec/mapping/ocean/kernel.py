@@ -18,6 +18,7 @@ AMPLITUDES = (0.8, 0.65, 0.3, 0.22)  # of those three, and of the nugget
 RANGE_OF_OFFSET = [0, 1, 1, 2, 3, 4, 4]
 LEAST_NUGGET = 2e-3
 KM_A_DAY = 3.0
+TILE = 128  # sites whose matrices fit the cache together
 
 
 class Shape(NamedTuple):
@@ -47,7 +48,9 @@ class Kernel(nn.Module):
         ranges, variances, drift = self(site, trust)
         points = offset.mT.contiguous()[:, None] / ranges[:, :, RANGE_OF_OFFSET, None]
         points[:, 0, 0] -= offset[..., 3] * (drift / ranges[:, 0, 0])[:, None]
-        covariance = Mixture.apply(points, variances[:, :3], (3 * self.smoothness).sigmoid())
+        smoothness = (3 * self.smoothness).sigmoid()
+        tiles = zip(points.split(TILE), variances[:, :3].split(TILE), strict=True)
+        covariance = torch.cat([Mixture.apply(*tile, smoothness) for tile in tiles])
         # A neighbour fades as noise is added to it.
         fading = nn.functional.pad(0.5 * (1 / (presence.square() + 1e-7) - 1).relu(), (0, 1))
         noise = variances[:, 3:] + (LEAST_NUGGET + fading) * variances.sum(1, keepdim=True)
