@@ -26,6 +26,7 @@ dependencies:
   - scipy>=1.15
   - shapely>=2.1
   - pytorch>=2.13
+  - tornado>=6.5
   - tqdm>=4.66
   - python-tzdata
   - urllib3>=2.2

@@ -1,0 +1,52 @@
+"""Programs written against a release keep working, and what it stored still opens."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+from argo_neuvec import Workspace
+from argo_neuvec.cli import main
+from tests.release.surface import SNAPSHOT, surface
+
+STORED = sorted(Path(__file__).parent.glob("format-*"))
+
+
+def test_the_public_surface_only_grows_and_only_on_purpose():
+    released = set(json.loads(SNAPSHOT.read_text()))
+    assert released - surface() == set(), "these were released, and must keep working"
+    assert surface() - released == set(), "to release these, run python -m tests.release.surface"
+
+
+@pytest.fixture(params=STORED, ids=lambda path: path.name)
+def stored(request, tmp_path):
+    return Path(shutil.copytree(request.param, tmp_path / "stored"))
+
+
+def test_stored_observations_and_state_open_whole(stored, capsys):
+    assert main(["export", str(stored / "workspace"), "--out", str(stored / "again.parquet")]) == 0
+    pd.testing.assert_frame_equal(
+        *(pd.read_parquet(stored / name) for name in ("again.parquet", "export.parquet"))
+    )
+    assert main(["status", str(stored / "workspace"), "--json"]) == 0
+    status = json.loads(capsys.readouterr().out)
+    assert status["synthetic"] and status["last_success"] and status["model"]["scores"]["mse"] > 0
+
+
+def test_every_stored_model_predicts_what_it_did(stored):
+    workspace, expected = Workspace(stored / "workspace"), pd.read_csv(stored / "predictions.csv")
+    assert expected["model"].nunique() == len(workspace.shelf.all())
+    for number, rows in expected.groupby("model"):
+        workspace.shelf.rollback(str(number))
+        found = workspace.predict(rows[["time", "longitude", "latitude", "pres"]])
+        np.testing.assert_allclose(found.iloc[:, 4:], rows[found.columns[4:]], atol=2e-3)
+
+
+def test_a_stored_map_is_what_would_be_made_today(stored):
+    old = xr.load_dataset(stored / "workspace/maps/temperature_200dbar.nc", engine="netcdf4")
+    new = Workspace(stored / "workspace").map(old["time"].to_numpy(), 200)
+    xr.testing.assert_allclose(new[list(old)], old, atol=2e-3)
