@@ -1,12 +1,14 @@
-"""The app's speed as a browser sees it, and its memory: python -m benchmarks.app WORKSPACE"""
+"""The app's speed as a browser sees it, and its memory: python -m benchmarks.app [WORKSPACE]"""
 
 import argparse
 import time
 from pathlib import Path
 from statistics import median
+from tempfile import TemporaryDirectory
 
 import psutil
 
+from benchmarks.common import command, real_table
 from tests.app.browser import MODEL, Visitor, chromium, serving
 
 # A picture counts once the frame after its paint has begun.
@@ -62,12 +64,21 @@ def _medians(times: list[list[float]]) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("workspace", type=Path, help="a trained workspace")
+    parser.add_argument("workspace", type=Path, nargs="?", help="a trained one (default: train gulf_stream)")
     parser.add_argument("--pages", type=int, default=50, help="how many to open and close")
     options = parser.parse_args()
+    with TemporaryDirectory() as scratch:
+        workspace = options.workspace or Path(scratch, "gulf_stream")
+        if not options.workspace:
+            command("import", workspace, real_table("gulf_stream"))
+            command("train", workspace)
+        measure(workspace, options.pages)
+
+
+def measure(workspace: Path, pages_to_open: int) -> None:
     print("| measure | result | target |\n|---|---|---|")
     with (
-        serving("argo_neuvec", "serve", options.workspace, "--port", "PORT") as server,
+        serving("argo_neuvec", "serve", workspace, "--port", "PORT") as server,
         chromium() as browser,
     ):
 
@@ -120,12 +131,12 @@ def main() -> None:
                 for visitor in pages:
                     visitor.page.close()
 
-        if options.pages:
+        if pages_to_open:
             open_and_close(5)
             before = settled_megabytes()
-            open_and_close(options.pages)
+            open_and_close(pages_to_open)
             memory = f"{before:.0f} MB, then {settled_megabytes():.0f} MB"
-            report(f"server memory before and after {options.pages} pages", memory, "flat")
+            report(f"server memory before and after {pages_to_open} pages", memory, "flat")
 
 
 if __name__ == "__main__":
