@@ -6,7 +6,9 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from bokeh import models
 from bokeh.document import Document
+from bokeh.events import DocumentReady
 
 from argo_neuvec.app import labels, lane
 from argo_neuvec.app.atlas import Atlas
@@ -34,22 +36,44 @@ class Frames:
         self, document: Document, show: Callable[[Frame], None], fail: Callable[[str], None]
     ) -> None:
         self._document, self._show = document, show
-        self._first = lane.Lane(document, lane.SKETCHES, fail)
+        self._first = lane.Lane(document, lane.SKETCHES, partial(self._failed, fail))
         self._exact = lane.Lane(document, lane.MAPS, fail)
         self._ahead = lane.Lane(document, lane.AHEAD, fail)
         self._wanted: tuple[Atlas, View] | None = None
         self._onward = 1
+        # A browser that paints more slowly than the server maps would queue frames, so it signs for each.
+        self._held: Callable[[], None] | None = None
+        self.sent, self._seen = models.Div(visible=False, tags=[0]), models.Div(tags=[0])
+        sign = models.CustomJS(
+            args={"sent": self.sent, "seen": self._seen}, code="seen.tags = [...sent.tags]"
+        )
+        self.sent.js_on_change("tags", sign)
+        document.js_on_event(DocumentReady, sign)
+        self._seen.on_change("tags", lambda attr, old, new: self._release())
 
     def request(self, atlas: Atlas, view: View, sketch: bool = True) -> None:
         if self._wanted and view.date != self._wanted[1].date:
             self._onward = 1 if view.date > self._wanted[1].date else -1
         asked = self._wanted = atlas, view
         exact = not sketch or atlas.maps.has(view.date, view.pressure)
-        self._first.submit(partial(make_frame, atlas, view, exact), partial(self._arrived, asked))
+        make = partial(make_frame, atlas, view, exact)
+        self._held = partial(self._first.submit, make, partial(self._arrived, asked))
+        self._release()
+
+    def _release(self) -> None:
+        if self._held and not self._first.busy and self._seen.tags[0] >= self.sent.tags[0] - 1:
+            submit, self._held = self._held, None
+            submit()
+
+    def _failed(self, fail: Callable[[str], None], message: str) -> None:
+        fail(message)
+        self._release()
 
     def _arrived(self, asked: tuple[Atlas, View], frame: Frame) -> None:
         """A first frame is shown even if the slider has moved on, so that a drag is seen to move."""
         self._show(frame)
+        self.sent.tags = [self.sent.tags[0] + 1]
+        self._release()
         if asked is not self._wanted:
             return
         if frame.exact:

@@ -184,9 +184,9 @@ class MapPair:
 
 
 def _outline(chart: look.Chart) -> dict:
-    """The land in and around the region, as one shape with breaks."""
+    """The land in and around the region, as one shape with breaks. Each islet slows every repaint."""
     span = chart.right - chart.left
-    land = chart.land(margin=min(chart.region.width / 2, 15)).simplify(span / 3000)
-    rings = [part.exterior.coords for part in shapely.get_parts(land) if part.area > (span / 1000) ** 2]
+    land = chart.land(margin=min(chart.region.width / 2, 15)).simplify(span / 1200)
+    rings = [part.exterior.coords for part in shapely.get_parts(land) if part.area > (span / 300) ** 2]
     points = np.concatenate([BREAK[:0], *(piece for ring in rings for piece in (np.array(ring), BREAK))])
     return {"x": points[:, 0].astype("float32"), "y": points[:, 1].astype("float32")}

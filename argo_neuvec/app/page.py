@@ -77,6 +77,7 @@ class Page:
             self._open_tab,
             self._footer,
             self._address,
+            self._frames.sent,
             sizing_mode="stretch_width",
         )
         self.warn(message)
