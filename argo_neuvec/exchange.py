@@ -48,12 +48,12 @@ def import_data(
         files = []
         for number, source in enumerate(sources, 1):
             if isinstance(source, str | Path):
-                files.append(Path(source))
+                files.append(Path(source).expanduser())
             else:  # through a file, so that it is read by the same rules as one
                 files.append(Path(scratch, f"table-{number}.parquet"))
                 table = source if isinstance(source, pd.DataFrame) else quality.from_argopy(source)
                 table.to_parquet(files[-1])
-        import_into(Path(path), files, variable, Options())
+        import_into(Path(path).expanduser(), files, variable, Options())
     return Workspace(path)
 
 
@@ -166,9 +166,7 @@ def _report(account: Account, variable: str, folder: Path) -> None:
 
 
 def _in_words(selection: Selection) -> str:
-    region = selection.region
-    box = f"longitude {region.west:g} to {region.east:g}, latitude {region.south:g} to {region.north:g}"
-    return f"{box}, {selection.start} to {selection.end or 'today'}"
+    return f"{selection.region}, {selection.start} to {selection.end or 'today'}"
 
 
 @contextmanager

@@ -2,11 +2,14 @@
 
 import json
 import os
+import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+from argo_neuvec.errors import UserError
 
 PARTIAL = ".partial-"
 
@@ -23,6 +26,17 @@ def atomic(path: Path) -> Iterator[Path]:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def writable(path: str | Path) -> Path:
+    """`path`, if something can be made there. Call it before long work."""
+    path = Path(path).expanduser()
+    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    try:
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise UserError(f"{path} cannot be written ({error.strerror}: {folder}). Choose another.") from None
+    return path
 
 
 def write_text(path: Path, text: str) -> None:

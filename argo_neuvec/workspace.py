@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 
 from argo_neuvec.config import MODELS, Config
-from argo_neuvec.data import asked
+from argo_neuvec.data import asked, tables
 from argo_neuvec.data.asked import Dates, Pressures
 from argo_neuvec.data.region import Region
 from argo_neuvec.data.schema import VARIABLES
 from argo_neuvec.data.store import Store
 from argo_neuvec.errors import UserError
+from argo_neuvec.files import writable
 from argo_neuvec.lock import locked
 from argo_neuvec.models import Shelf
 
@@ -42,7 +43,7 @@ class Workspace:
     """
 
     def __init__(self, path: str | Path) -> None:
-        self.path = Path(path)
+        self.path = Path(path).expanduser()
         if not (self.path / CONFIG).is_file():
             raise UserError(
                 f"{path} is not a workspace: it has no {CONFIG}. "
@@ -61,12 +62,10 @@ class Workspace:
         name, shelf = model or self.config.model, self.shelf
         if name not in MODELS:
             raise UserError(f"There is no model called {name!r}. Choose one of {', '.join(MODELS)}.")
-        if not 0 <= seed < 2**32:
-            raise UserError(
-                f"The seed {seed} is not a whole number from 0 to {2**32 - 1:,}. Give one that is."
-            )
         with locked(self.path):
-            fitted = fit(name, self.evidence(), seed, device)
+            domain = self.config.domain()
+            fitted = fit(name, self.evidence(), asked.whole(seed, "seed"), device)
+            fitted.facts["domain"] = domain
             with shelf.add() as draft:
                 fitted.save(draft)
             folder = shelf.all()[-1]
@@ -74,9 +73,9 @@ class Workspace:
                 shelf.publish(folder)
         return folder
 
-    def evaluate(self, folder: Path | None = None) -> dict[str, Any]:
+    def evaluate(self, folder: str | Path | None = None) -> dict[str, Any]:
         """Score the published model on the held-out floats. Its folder gets scores.json and report.html."""
-        folder = folder or self.published()
+        folder = Path(folder).expanduser() if folder else self.published()
         from argo_neuvec.mapping.assessment import assess
 
         with locked(self.path):
@@ -85,7 +84,7 @@ class Workspace:
     def predict(self, points: pd.DataFrame) -> pd.DataFrame:
         """`points` (`time`, `longitude`, `latitude`, `pres`) with the prediction in four more columns."""
         found = self.mapper().predict(asked.points(points))
-        return points.assign(**{name: found[name].to_numpy() for name in found})
+        return tables.with_columns(points, {name: found[name].to_numpy() for name in found})
 
     def map(
         self,
@@ -118,10 +117,11 @@ class Workspace:
         seed: int = 0,
     ) -> None:
         """`map`, to a .nc or .png file, or chunk by chunk to a .zarr folder."""
+        out = writable(out)
         mapper, nodes = self._grid(date, pressure, region, resolution, samples, seed)
         from argo_neuvec.mapping.outputs import write_map
 
-        write_map(mapper, nodes, Path(out))
+        write_map(mapper, nodes, out)
 
     def derive(
         self,
@@ -135,12 +135,13 @@ class Workspace:
         seed: int = 0,
     ) -> xr.Dataset:
         """`estimate`, `lower_95`, `upper_95` of "mean", "heat-content", "isotherm-depth" or "north-wall"."""
-        mapper = self.mapper()
+        mapper, dates, box = self._when_and_where(date, region)
         from argo_neuvec.mapping.derived import derive
 
-        dates = mapper.well_observed_day() if date is None else asked.dates(date)
-        box = None if region is None else Region(*region)
-        return derive(mapper, quantity, dates, box, layer, isotherm, samples, seed)
+        draws = asked.whole(samples, "number of samples"), asked.whole(seed, "seed")
+        found = derive(mapper, quantity, dates, box, layer, isotherm, *draws)
+        mapper.caution(dates, box)
+        return found
 
     # What follows serves the commands and the app, and may change.
 
@@ -214,17 +215,35 @@ class Workspace:
         samples: int,
         seed: int,
     ) -> tuple[Mapper, Grid]:
-        dates = None if date is None else asked.dates(date)
         pressures = None if pressure is None else asked.pressures(pressure)
-        box = None if region is None else Region(*region)
-        mapper = self.mapper()
+        mapper, dates, box = self._when_and_where(date, region)
         from argo_neuvec.mapping.grids import Grid
 
-        return mapper, Grid.over(
-            box or mapper.region,
+        nodes = Grid.over(
+            box,
             self.config.resolution if resolution is None else resolution,
-            mapper.well_observed_day() if dates is None else dates,
+            dates,
             np.clip(USUAL_PRESSURE, *mapper.pressures) if pressures is None else pressures,
-            samples,
-            seed,
+            asked.whole(samples, "number of samples"),
+            asked.whole(seed, "seed"),
+        )
+        mapper.check(nodes.time, nodes.pres)
+        mapper.caution(nodes.time, box)
+        return mapper, nodes
+
+    def _when_and_where(
+        self, date: Dates | None, region: Sequence[float] | None
+    ) -> tuple[Mapper, np.ndarray, Region]:
+        dates = None if date is None else asked.dates(date)
+        box = None if region is None else asked.region(region)
+        mapper = self.mapper()
+        if box and not box.overlaps(mapper.region):
+            raise UserError(
+                f"That region ({box}) lies outside the workspace's ({mapper.region}), where the model knows "
+                "nothing. Choose one inside, or make a workspace for it."
+            )
+        return (
+            mapper,
+            np.array([mapper.well_observed_day()]) if dates is None else dates,
+            box or mapper.region,
         )

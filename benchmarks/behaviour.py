@@ -45,7 +45,7 @@ def heat_content_cases(
         middles = (np.arange(40) + 0.5) / 40
         longitude, latitude = west + width * middles[:, None, None], south + height * middles[:, None]
         pres = top + (bottom - top) * middles
-        salinity = gsw.SR_from_SP(ocean.salinity(day, longitude, latitude, pres))
+        salinity = gsw.SR_from_SP(35)  # as the heat content is defined
         conservative = gsw.CT_from_t(salinity, ocean.temperature(day, longitude, latitude, pres), pres)
         area = np.radians(width) * np.radians(height) * np.cos(np.radians(latitude)) * 6.371e6**2
         mass = area * (bottom - top) * 1e4 / gsw.grav(latitude, pres)  # by the hydrostatic relation

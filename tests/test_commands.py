@@ -69,6 +69,18 @@ def test_predict_keeps_rows_their_order_and_their_columns(trained, tmp_path, suf
     np.testing.assert_allclose(found["temperature"][::8], alone, atol=1e-3)
 
 
+def test_the_library_takes_a_maps_own_coordinates_and_keeps_your_columns(trained, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    workspace = Workspace(trained)
+    first = workspace.map(resolution=3)
+    workspace.write_map("~/again.nc", first["time"], first["pres"], resolution=3)
+    xr.testing.assert_allclose(xr.load_dataset(tmp_path / "again.nc", engine="netcdf4"), first)
+    point = pd.DataFrame(
+        {"time": ["2023-05-01"], "longitude": -60, "latitude": 36, "pres": 9, "temperature": 1}
+    )
+    assert workspace.predict(point)["input_temperature"].item() == 1
+
+
 def test_derive_prints_a_table(trained, capsys):
     assert (
         run(
@@ -93,6 +105,8 @@ def test_derive_prints_a_table(trained, capsys):
         ("map --resolution 0.0001 --out m.nc", "coarser --resolution"),
         ("map --date 2023-01-01:2023-12-31 --pressure 0:500:5 --out m.nc", "write it to a .zarr"),
         ("map --region 0 10 50 40 --out m.nc", "south below north"),
+        ("map --region 170 180 -45 -35 --out m.nc", "outside the workspace's"),
+        ("map --out /dev/null/m.nc", "m.nc cannot be written"),
         ("predict absent.csv --out out.csv", "absent.csv does not exist"),
         ("derive mean --out out.txt", "ends in .nc, .csv or .parquet"),
         ("train --seed -1", "The seed -1"),

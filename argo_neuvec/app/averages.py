@@ -20,7 +20,6 @@ from argo_neuvec.app.raster import Shading, rasterise
 from argo_neuvec.app.tab import Tab
 from argo_neuvec.app.view import MONTHS, QUANTITIES, View
 from argo_neuvec.data.region import Region, wrap
-from argo_neuvec.errors import UserError
 from argo_neuvec.mapping import cartography as look
 from argo_neuvec.mapping.derived import derive
 
@@ -87,12 +86,10 @@ class AveragesTab(Tab):
             first = max(min(view.date - span // 2, atlas.days[-1] - span), atlas.first)
             days = (min(first + span, max(atlas.days[-1], view.date)) - first).astype(int)
             dates = np.unique(first + np.linspace(0, days, DATES).round().astype(int))
-        found = derive(
-            atlas.mapper, view.quantity, dates, _region(atlas, view), layer=view.layer, isotherm=view.isotherm
-        )
-        if found["estimate"].isnull().all():
-            raise UserError("That isotherm is nowhere in this box on this day. Try another box or isotherm.")
-        return found
+        # A control that is hidden has no say.
+        layer = view.layer if view.quantity in OVER_TIME else None
+        isotherm = view.isotherm if view.quantity == "isotherm-depth" else 15.0
+        return derive(atlas.mapper, view.quantity, dates, _region(atlas, view), layer, isotherm)
 
     def show(self, atlas: Atlas, view: View, result: xr.Dataset) -> None:
         region, attrs = _region(atlas, view), result["estimate"].attrs

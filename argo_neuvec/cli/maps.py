@@ -2,11 +2,11 @@
 
 import argparse
 import logging
-import re
 from pathlib import Path
 
 from argo_neuvec.cli.observations import add_reading_flags, reading_options
 from argo_neuvec.errors import UserError
+from argo_neuvec.files import writable
 
 log = logging.getLogger(__name__)
 
@@ -73,11 +73,7 @@ def predict(options: argparse.Namespace) -> None:
     table, points = tables.read_points(options.points, **reading_options(options))
     mapper = workspace.mapper()
     found = dict(mapper.predict(points).items()) | ({"synthetic": True} if mapper.synthetic else {})
-    if taken := [name for name in table if name in found]:
-        log.warning("Your columns %s are kept with the prefix input_.", ", ".join(taken))
-        clashing = [name for name in table if re.sub("^(input_)*", "", name) in found]
-        table = table.rename(columns={name: f"input_{name}" for name in clashing})
-    tables.write_table(table.assign(**found), options.out)
+    tables.write_table(tables.with_columns(table, found), options.out)
     log.info("Wrote %s predictions to %s.", f"{len(table):,}", options.out)
 
 
@@ -95,14 +91,14 @@ def derive(options: argparse.Namespace) -> None:
     from argo_neuvec.data import tables
     from argo_neuvec.workspace import Workspace
 
-    out = options.out
+    out = options.out and writable(options.out)
     if out and out.suffix.lower() not in (".nc", ".csv", ".parquet"):
         raise UserError(
             f"The result cannot be written to {out}. Give a name that ends in .nc, .csv or .parquet."
         )
     chosen = {name: getattr(options, name) for name in ("region", "layer", "isotherm", "samples", "seed")}
     found = Workspace(options.workspace).derive(options.quantity, options.date, **chosen)
-    log.info("%s (%s), in %s.", found.attrs["title"], found.attrs["region"], found["estimate"].attrs["units"])
+    log.info("%s: %s.", found.attrs["title"], found.attrs["region"])
     table = found.to_dataframe().reset_index().assign(units=found["estimate"].attrs["units"])
     if found.attrs["synthetic"]:
         table["synthetic"] = True

@@ -85,6 +85,12 @@ class Config:
         values |= values.pop("region")
         return {key: values[key] for key in KEYS}
 
+    def domain(self) -> dict[str, Any]:
+        """A model says nothing of other water or other seasons than those it was trained on."""
+        settings = self.settings() | {"months": list(self.selection.months)}
+        keys = ("variable", *_names(Region), "min_pressure", "max_pressure", "months")
+        return {key: settings[key] for key in keys}
+
     def save(self, path: Path) -> None:
         lines = ["# An argo-neuvec workspace. Edit freely: the next command follows.", f"format = {FORMAT}"]
         for key, value in self.settings().items():

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from argo_neuvec.data.dates import parse_time
+from argo_neuvec.data.region import Region
 from argo_neuvec.errors import UserError
 
 Date = str | date | np.datetime64
@@ -20,7 +21,7 @@ LIMITS = {"longitude": (-180, 360), "latitude": (-90, 90), "pres": (-np.inf, np.
 
 
 def dates(asked: Dates) -> np.ndarray:
-    """A range is FIRST:LAST or FIRST:LAST:DAYS, with both ends included."""
+    """A range is FIRST:LAST or FIRST:LAST:DAYS. A step that lands on LAST includes it."""
     found: list[np.datetime64] = []
     for item in _items(asked):
         if isinstance(item, str) and (span := DATE_RANGE.fullmatch(item.strip())):
@@ -35,18 +36,36 @@ def dates(asked: Dates) -> np.ndarray:
 
 
 def pressures(asked: Pressures) -> np.ndarray:
-    """A range is FIRST:LAST:STEP, with both ends included."""
-    found = []
+    """A range is FIRST:LAST:STEP. A step that lands on LAST includes it."""
+    found: list[float] = []
     for item in _items(asked):
         parts = [_number(part, "pressure in dbar") for part in str(item).split(":")]
         if len(parts) not in (1, 3):
-            raise UserError(f"{item!r} is not a range of pressures. Give FIRST:LAST:STEP, such as 0:500:50.")
+            raise UserError(
+                f"{str(item)!r} is not a range of pressures. Give FIRST:LAST:STEP, such as 0:500:50."
+            )
         found += parts if len(parts) == 1 else list(_steps(parts[0], parts[1], parts[2], item))
     return np.array(found)
 
 
+def region(edges: Sequence[float]) -> Region:
+    if np.shape(edges) != (4,):
+        raise UserError(f"{edges!r} is not a region. Give four numbers: west, east, south and north.")
+    return Region(*(_number(edge, "number of degrees") for edge in edges))
+
+
+def whole(number: object, what: str) -> int:
+    if not isinstance(number, int | np.integer) or not 0 <= number < 2**32:
+        raise UserError(
+            f"The {what} {number} is not a whole number from 0 to {2**32 - 1:,}. Give one that is."
+        )
+    return int(number)
+
+
 def points(table: pd.DataFrame) -> pd.DataFrame:
     """Just `time` (UTC), `longitude`, `latitude` and `pres`, with nothing blank or impossible."""
+    if not isinstance(table, pd.DataFrame):
+        raise UserError(f"The points are a {type(table).__name__}. Give a pandas DataFrame.")
     if lacking := [name for name in ("time", *LIMITS) if name not in table]:
         raise UserError(f"The points have no `{lacking[0]}`. They need time, longitude, latitude and pres.")
     if table.empty:
@@ -69,7 +88,8 @@ def points(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _items(asked: object) -> list:
-    items = list(asked) if np.ndim(asked) else [asked]  # type: ignore[arg-type, call-overload]
+    asked = getattr(asked, "values", asked)  # of xarray or pandas
+    items = list(np.ravel(asked)) if isinstance(asked, np.ndarray | list | tuple | range) else [asked]
     if not items:
         raise UserError("The list of dates or pressures is empty. Give at least one.")
     return items
@@ -87,9 +107,9 @@ def _number(text: str | float, what: str) -> float:
     try:
         if np.isfinite(number := float(text)):
             return number
-    except ValueError:
+    except (TypeError, ValueError):
         pass
-    raise UserError(f"{text!r} is not a {what}. Give a number.")
+    raise UserError(f"{str(text)!r} is not a {what}. Give a number.")
 
 
 def _steps(first: float, last: float, step: float, text: str) -> np.ndarray:

@@ -50,6 +50,15 @@ class Region:
         latitude = np.asarray(latitude)
         return (wrap(longitude, west) <= east) & (self.south <= latitude) & (latitude <= self.north)
 
+    def overlaps(self, other: "Region") -> bool:
+        abreast = (
+            wrap(other.west - self.west, 0) < self.width or wrap(self.west - other.west, 0) < other.width
+        )
+        return bool(abreast and self.south < other.north and other.south < self.north)
+
+    def __str__(self) -> str:
+        return f"longitude {self.west:g} to {self.east:g}, latitude {self.south:g} to {self.north:g}"
+
     @classmethod
     def around(cls, longitude: ArrayLike, latitude: ArrayLike) -> "Region":
         """The narrowest box of whole degrees that holds the positions."""

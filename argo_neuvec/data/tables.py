@@ -1,9 +1,11 @@
 """Users' own tables: points to predict at, and results to take away."""
 
 import logging
+import re
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +19,9 @@ from argo_neuvec.data.readers import cells
 from argo_neuvec.data.readers.sheet import refuse_past
 from argo_neuvec.data.readers.tidy import PLACE, TIME_PARTS, Tidier
 from argo_neuvec.errors import UserError
-from argo_neuvec.files import atomic
+from argo_neuvec.files import atomic, writable
+
+log = logging.getLogger(__name__)
 
 log = logging.getLogger(__name__)
 
@@ -66,9 +70,18 @@ def read_points(path: str | Path, **options: str | None) -> tuple[pd.DataFrame, 
     )
 
 
+def with_columns(table: pd.DataFrame, added: dict[str, Any]) -> pd.DataFrame:
+    """A column of the user's that has one of the new names is kept under another."""
+    if taken := [name for name in table if name in added]:
+        log.warning("Your columns %s are kept with the prefix input_.", ", ".join(taken))
+        clashing = [name for name in table if re.sub("^(input_)*", "", str(name)) in added]
+        table = table.rename(columns={name: f"input_{name}" for name in clashing})
+    return table.assign(**added)
+
+
 def check_table_path(path: str | Path) -> str:
     """The format that `write_table` would use. Call it before long work, to refuse a bad name early."""
-    path = Path(path)
+    path = writable(path)
     if path.suffix.lower() not in FORMATS or path.is_dir():
         raise UserError(
             f"A table cannot be written to {path}. Give a file name that ends in .csv or .parquet."

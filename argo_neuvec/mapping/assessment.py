@@ -32,7 +32,7 @@ def assess(folder: Path, evidence: Evidence, region: Region, synthetic: bool) ->
     errors = {name: trial.errors(fitted)}
     if name != PEER:
         log.info("Fitting %s, to compare with.", PEER)
-        errors[PEER] = trial.errors(fit(PEER, evidence, fitted.facts["seed"]))
+        errors[PEER] = trial.errors(fit(PEER, evidence, fitted.facts["seed"], "cpu"))
     errors["climatology"] = trial.climatology_errors(fitted).dropna()
     scores = {model: evaluation.scores(table) for model, table in errors.items()}
     suspects = evaluation.suspects(fitted, evidence)

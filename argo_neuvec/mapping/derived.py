@@ -1,6 +1,5 @@
 """Quantities of a whole field. Neighbouring errors go together, so intervals need joint draws."""
 
-import warnings
 from collections.abc import Callable
 from functools import partial
 
@@ -23,7 +22,7 @@ CELLS_OF_AN_AVERAGE, CELLS_OF_A_MAP = 900, 4_000
 LEVEL_STEP = 1.0  # in stretched pressure
 SAMPLES = range(40, 2_001)
 STANDARD_SALINITY = float(gsw.SR_from_SP(35))
-WALL_DEGREES, WALL_METRES = 15.0, 200.0
+WALL_METRES = 200.0
 
 
 def derive(
@@ -37,8 +36,9 @@ def derive(
     seed: int = 0,
 ) -> xr.Dataset:
     """`estimate`, `lower_95` and `upper_95` of one of QUANTITIES, for each date. `layer` is in dbar."""
-    region, (top, bottom), variable = region or mapper.region, layer or mapper.pressures, mapper.variable
-    _check(mapper, quantity, (top, bottom), samples, seed)
+    region, variable = region or mapper.region, mapper.variable
+    top, bottom = mapper.pressures if layer is None else layer
+    _check(mapper, quantity, (top, bottom), samples)
     time = np.unique(np.asarray(dates, "datetime64[s]"))
     mapper.check(time, np.array([top, bottom]))
     edges = levels_between(top, bottom, LEVEL_STEP)
@@ -52,11 +52,12 @@ def derive(
     elif quantity == "heat-content":
         summarise, name, unit = partial(_heat_content, edges=edges), f"heat content above 0 °C, {where}", "ZJ"
     elif quantity == "isotherm-depth":
-        cells, pres = CELLS_OF_A_MAP, levels_between(*mapper.pressures, LEVEL_STEP)
+        cells, pres = CELLS_OF_A_MAP, edges
         summarise, name, unit = partial(_isotherm_depth, isotherm=isotherm), f"depth of {isotherm:g} °C", "m"
     else:
         cells, pres = CELLS_OF_A_MAP, gsw.p_from_z([-WALL_METRES], (region.south + region.north) / 2)
-        summarise, name, unit = _north_wall, "latitude of the north wall (15 °C at 200 m)", "degrees_north"
+        summarise = partial(_north_wall, isotherm=isotherm)
+        name, unit = f"latitude of the north wall ({isotherm:g} °C at {WALL_METRES:g} m)", "degrees_north"
 
     nodes = Grid(time, pres, *_cell_centres(region, cells), samples, seed)
     days = []
@@ -68,11 +69,13 @@ def derive(
     found = xr.concat(days, "time").to_dataset("bound")
     for bound, field in found.items():
         field.attrs = {"long_name": name if bound == "estimate" else f"{bound} of the {name}", "units": unit}
-    box = f"longitude {region.west:g} to {region.east:g}, latitude {region.south:g} to {region.north:g}"
-    return found.assign_attrs(grids.provenance(mapper, name), region=box, samples=samples)
+    if found["estimate"].isnull().all():
+        raise UserError(f"{isotherm:g} °C is nowhere in that box at that time. Try another box or isotherm.")
+    found.attrs = grids.provenance(mapper, name) | {"region": str(region), "samples": samples}
+    return found
 
 
-def _check(mapper: Mapper, quantity: str, layer: tuple[float, float], samples: int, seed: int) -> None:
+def _check(mapper: Mapper, quantity: str, layer: tuple[float, float], samples: int) -> None:
     if quantity not in QUANTITIES:
         raise UserError(f"There is no quantity called {quantity!r}. Choose one of {', '.join(QUANTITIES)}.")
     if quantity != "mean" and mapper.variable.name != "temperature":
@@ -83,8 +86,8 @@ def _check(mapper: Mapper, quantity: str, layer: tuple[float, float], samples: i
         raise UserError(
             "The layer has no thickness. Give its top, and then a greater pressure for its bottom."
         )
-    if samples not in SAMPLES or seed < 0:
-        raise UserError(f"Give from {SAMPLES[0]} to {SAMPLES[-1]:,} samples, and a seed of 0 or more.")
+    if samples not in SAMPLES:
+        raise UserError(f"Give from {SAMPLES[0]} to {SAMPLES[-1]:,} samples.")
 
 
 def _cell_centres(region: Region, cells: int) -> tuple[np.ndarray, np.ndarray]:
@@ -100,23 +103,24 @@ def _cell_centres(region: Region, cells: int) -> tuple[np.ndarray, np.ndarray]:
 
 def _interval(draws: xr.DataArray, estimate: xr.DataArray | None = None) -> xr.DataArray:
     """Along `bound`. The estimate is the median unless given. Infinite draws are out of reach: NaN."""
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        found = draws.quantile([0.5, 0.025, 0.975], "realization", method="closest_observation", skipna=False)
-    found = found.rename(quantile="bound").assign_coords(bound=["estimate", "lower_95", "upper_95"])
+    count = draws.sizes["realization"]
+    # The truth is one more draw, so it falls below the kth of them with probability k / (count + 1).
+    kth = max(1, round(0.025 * (count + 1)))
+    ordered = draws.copy(data=np.sort(draws, draws.get_axis_num("realization")))
+    found = ordered.isel(realization=[count // 2, kth - 1, count - kth]).rename(realization="bound")
+    found = found.assign_coords(bound=["estimate", "lower_95", "upper_95"]).transpose("bound", ...)
     if estimate is not None:
         found.loc["estimate"] = estimate
     return found.where(np.isfinite(found) & np.isfinite(found[0].drop_vars("bound")))
 
 
-def _volumes(maps: xr.Dataset, edges: np.ndarray) -> xr.DataArray:
-    """Of the cells, in m³."""
+def _masses(maps: xr.Dataset, edges: np.ndarray) -> xr.DataArray:
+    """Of the cells, in kg. The pressure across a layer is the weight of its water, whatever its density."""
     latitude = maps["latitude"]
-    thickness = -np.diff(gsw.z_from_p(edges[:, None], latitude.to_numpy()), axis=0)
+    pascals = 1e4 * xr.DataArray(np.diff(edges), dims="pres")
     north, east = (np.radians(float(maps[name][1] - maps[name][0])) for name in ("latitude", "longitude"))
     area = (1000 * EARTH_KM) ** 2 * north * east * np.cos(np.radians(latitude))
-    return (xr.Variable(("pres", "latitude"), thickness) * area * maps["climatology"].notnull()).transpose(
-        *grids.DIMS
-    )
+    return maps["climatology"].notnull() * area * pascals / gsw.grav(latitude, maps["pres"])
 
 
 def _total(field: xr.DataArray, weight: xr.DataArray) -> xr.DataArray:
@@ -124,16 +128,16 @@ def _total(field: xr.DataArray, weight: xr.DataArray) -> xr.DataArray:
 
 
 def _mean(maps: xr.Dataset, name: str, edges: np.ndarray) -> xr.DataArray:
-    volume = _volumes(maps, edges)
-    share = volume / volume.sum()
+    mass = _masses(maps, edges)
+    share = mass / mass.sum()
     return _interval(_total(maps[f"{name}_sample"], share), _total(maps[name], share))
 
 
 def _heat_content(maps: xr.Dataset, edges: np.ndarray) -> xr.DataArray:
-    """TEOS-10's density times cp0 times Conservative Temperature, at a standard salinity."""
+    """Mass times TEOS-10's cp0 times Conservative Temperature, at a standard salinity."""
     conservative = gsw.CT_from_t(STANDARD_SALINITY, maps["temperature"], maps["pres"])
     cp0 = gsw.enthalpy(STANDARD_SALINITY, 1, 0)
-    zettajoules = 1e-21 * cp0 * gsw.rho(STANDARD_SALINITY, conservative, maps["pres"]) * _volumes(maps, edges)
+    zettajoules = 1e-21 * cp0 * _masses(maps, edges)
     estimate = _total(conservative, zettajoules)
     return _interval(
         estimate + _total(maps["temperature_sample"] - maps["temperature"], zettajoules), estimate
@@ -162,11 +166,13 @@ def _isotherm_depth(maps: xr.Dataset, isotherm: float) -> xr.DataArray:
     return interval.where(interval.sel(bound="estimate", drop=True) > 0)
 
 
-def _north_wall(maps: xr.Dataset) -> xr.DataArray:
-    """The latitude that best parts warm water to the south from cold to the north, whatever the rings."""
+def _north_wall(maps: xr.Dataset, isotherm: float) -> xr.DataArray:
+    """The latitude that best parts warm water from the cold on its poleward side, whatever the rings."""
     draws = maps["temperature_sample"].isel(pres=0, drop=True).transpose(..., "latitude")
-    excess = draws.to_numpy() - WALL_DEGREES
+    poleward = 1 if draws["latitude"].mean() >= 0 else -1
+    excess = draws.to_numpy()[..., ::poleward] - isotherm
     surplus = np.cumsum(np.sign(np.nan_to_num(excess)), -1)
-    found = _crossing(excess, maps["latitude"].to_numpy(), surplus.argmax(-1) + 1)
-    found = np.where(surplus.max(-1) > 0, np.where(np.isfinite(found), found, np.inf), -np.inf)
+    found = _crossing(excess, draws["latitude"].to_numpy()[::poleward], surplus.argmax(-1) + 1)
+    beyond = poleward * np.inf
+    found = np.where(surplus.max(-1) > 0, np.where(np.isfinite(found), found, beyond), -beyond)
     return _interval(draws.isel(latitude=0, drop=True).copy(data=found))

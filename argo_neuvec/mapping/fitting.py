@@ -78,6 +78,8 @@ class Fitted:
 
     @classmethod
     def load(cls, folder: Path) -> "Fitted":
+        if not folder.is_dir():
+            raise UserError(f"There is no model in {folder}. `argo-neuvec status` lists those that are kept.")
         try:
             facts = json.loads((folder / "model.json").read_bytes())
             require_format(facts["format"], FORMAT, folder)

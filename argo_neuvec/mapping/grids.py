@@ -51,8 +51,8 @@ class Grid:
         seed: int = 0,
     ) -> "Grid":
         """Nodes at whole multiples of `resolution`. Across the date line, longitudes run on past 180."""
-        if not 0 < resolution < np.inf or samples < 0 or seed < 0:
-            raise UserError("The resolution must be above 0, and the samples and the seed 0 or more.")
+        if not 0 < resolution < np.inf:
+            raise UserError(f"The resolution is {resolution:g}°. Give one above 0.")
         cells = region.width * (region.north - region.south) / resolution**2
         if cells > (limit := MOST_CELLS_DRAWN if samples else MOST_CELLS):
             raise UserError(
@@ -77,16 +77,6 @@ class Grid:
 
     def part(self, **slices: slice) -> "Grid":
         return replace(self, **{name: getattr(self, name)[chosen] for name, chosen in slices.items()})
-
-
-def grid(
-    mapper: Mapper,
-    dates: ArrayLike,
-    pressures: ArrayLike,
-    resolution: float = 0.25,
-    region: Region | None = None,
-) -> xr.Dataset:
-    return fill(mapper, Grid.over(region or mapper.region, resolution, dates, pressures))
 
 
 def fill(mapper: Mapper, nodes: Grid) -> xr.Dataset:

@@ -32,7 +32,7 @@ class MapCache:
         return all((day, pressure, band) in self._kept for band in self._bands)
 
     def exact(self, day: np.datetime64, pressure: float) -> xr.Dataset:
-        """The same as `grids.grid`."""
+        """The same as `grids.fill` gives."""
         pieces = [self._band(day, [pressure], band)[pressure] for band in self._bands]
         return self._dataset(day, pressure, np.concatenate(pieces, axis=1))
 

@@ -125,6 +125,21 @@ class Mapper:
                 f"years from the profiles, which run from {first} to {last}. Ask for a nearer one."
             )
 
+    def caution(self, time: np.ndarray, region: Region) -> None:
+        """Warn of dates and places with no profiles near."""
+        if len(lonely := time[self.profiles_near(time) == 0]):
+            others = f" and {len(lonely) - 1} more dates" if len(lonely) > 1 else ""
+            log.warning(
+                "No profile lies within %d days of %s, so the result is little more than the climatology.",
+                *(NEARBY_DAYS, f"{lonely[0].astype('datetime64[D]')}{others}"),
+            )
+        if not self.region.contains(
+            np.linspace(*region.longitudes, 360), [[region.south], [region.north]]
+        ).all():
+            log.warning(
+                "The region reaches outside the workspace's (%s), where little is known.", self.region
+            )
+
     def _named(self, found: np.ndarray) -> dict[str, np.ndarray]:
         mean, sd, climatology = found.astype("float32", copy=False)
         half, name = reach_95(self.predictor.freedom) * sd, self.variable.name

@@ -1,6 +1,5 @@
 """A map to a file, in the format that its name asks for."""
 
-import logging
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +10,6 @@ from argo_neuvec.mapping import grids
 from argo_neuvec.mapping.grids import Grid
 from argo_neuvec.mapping.mapper import DAY, NEARBY_DAYS, Mapper
 
-log = logging.getLogger(__name__)
-
 
 def write_map(mapper: Mapper, nodes: Grid, path: Path) -> None:
     suffix = path.suffix.lower()
@@ -21,16 +18,6 @@ def write_map(mapper: Mapper, nodes: Grid, path: Path) -> None:
     if suffix == ".png" and (nodes.samples or nodes.shape[:2] != (1, 1)):
         raise UserError(
             "A PNG shows one date and one pressure, and no draws. Ask for that, or write a .nc file."
-        )
-    mapper.check(nodes.time, nodes.pres)
-    if len(lonely := nodes.time[mapper.profiles_near(nodes.time) == 0]):
-        log.warning(
-            "No profile lies within %d days of %s%s, so the map there is little more than the climatology.",
-            *(
-                NEARBY_DAYS,
-                lonely[0].astype("datetime64[D]"),
-                f" and {len(lonely) - 1} more dates" * (len(lonely) > 1),
-            ),
         )
     if suffix == ".nc":
         grids.write_netcdf(grids.fill(mapper, nodes), path)

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from argo_neuvec.config import Config
 from argo_neuvec.data.schema import PROFILE, VARIABLES
 from argo_neuvec.errors import UserError
 from argo_neuvec.refresh import gate
@@ -47,8 +46,7 @@ def retrain_if_due(workspace: Workspace, journal: Journal, profiles: np.ndarray,
     else:  # trained by hand, which leaves only a count
         changed, baseline = _change_in_count(workspace, newest) if newest else 1, None
 
-    usable = current is not None and facts_of(current).get("variable") == config.variable
-    usable = usable and (baseline is None or baseline.domain == _domain(config))
+    usable = current is not None and facts_of(current).get("domain") == config.domain()
     other_kind = baseline is not None and baseline.kind != config.model
     if not usable:
         reason = "there is no model yet for this configuration"
@@ -61,7 +59,7 @@ def retrain_if_due(workspace: Workspace, journal: Journal, profiles: np.ndarray,
     else:
         log.info("The model is up to date: %.1f%% of the profiles have changed.", 100 * changed)
         if baseline is None and newest:
-            Baseline(newest.name, config.model, _domain(config), profiles).save(workspace)
+            Baseline(newest.name, config.model, profiles).save(workspace)
             journal.refusal = None
         return
 
@@ -76,7 +74,7 @@ def retrain_if_due(workspace: Workspace, journal: Journal, profiles: np.ndarray,
     else:
         shelf.publish(candidate)
         log.info("Published model %s.", candidate.name)
-    Baseline(candidate.name, config.model, _domain(config), profiles).save(workspace)
+    Baseline(candidate.name, config.model, profiles).save(workspace)
     journal.training = False
     journal.save(workspace)
 
@@ -107,12 +105,3 @@ def _judge(workspace: Workspace, candidate: Path, incumbent: Path | None, compar
         log.warning("Use the maps with care: there is no other model, but %s.", objection)
         return None
     return objection
-
-
-def _domain(config: Config) -> str:
-    """A model says nothing of other water or other seasons than those it was trained on."""
-    settings = config.settings()
-    keys = ("variable", "west", "east", "south", "north", "min_pressure", "max_pressure", "months")
-    return json.dumps(
-        [np.asarray(settings[key], None if key == "variable" else float).tolist() for key in keys]
-    )

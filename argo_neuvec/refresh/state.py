@@ -70,7 +70,6 @@ class Baseline:
 
     model: str  # its number on the shelf
     kind: str
-    domain: str
     profiles: np.ndarray  # a hash of each
 
     @classmethod
@@ -79,7 +78,7 @@ class Baseline:
         try:
             with np.load(path, allow_pickle=False) as saved:
                 require_format(saved["format"].item(), FORMAT, path)
-                return cls(str(saved["model"]), str(saved["kind"]), str(saved["domain"]), saved["profiles"])
+                return cls(str(saved["model"]), str(saved["kind"]), saved["profiles"])
         except (FileNotFoundError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             return None
 

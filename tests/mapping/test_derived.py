@@ -3,18 +3,21 @@ import pytest
 import xarray as xr
 
 from argo_neuvec import UserError
+from argo_neuvec.data.region import Region
 from argo_neuvec.data.synthetic import SyntheticOcean
-from argo_neuvec.mapping.derived import _isotherm_depth, _north_wall
+from argo_neuvec.mapping.derived import _isotherm_depth, _north_wall, derive
 from benchmarks.behaviour import heat_content_cases
 
 DAY, BOX = "2023-06-01", (-62, -56, 32, 36)
 
 
 def drawn(values, pres, latitude):
-    """One draw at one longitude, from values[pres, latitude]."""
+    """Equal draws at one longitude, from values[pres, latitude]."""
     dims = ("realization", "time", "pres", "latitude", "longitude")
     cube = np.array(values, "float32")[None, None, ..., None]
-    return xr.Dataset({"temperature_sample": (dims, cube)}, {"pres": pres, "latitude": latitude})
+    return xr.Dataset({"temperature_sample": (dims, cube)}, {"pres": pres, "latitude": latitude}).isel(
+        realization=[0, 0]
+    )
 
 
 def test_the_mean_and_the_heat_agree_with_sums_over_a_fine_map(workspace):
@@ -22,9 +25,9 @@ def test_the_mean_and_the_heat_agree_with_sums_over_a_fine_map(workspace):
     plain = float(fine["temperature"].weighted(np.cos(np.radians(fine["latitude"]))).mean())
     mean = workspace.derive("mean", DAY, region=BOX, layer=(100, 300)).squeeze()
     heat = workspace.derive("heat-content", DAY, region=BOX, layer=(100, 300)).squeeze()
-    volume = (4 * 111_195) * (6 * 111_195 * np.cos(np.radians(34))) * 198.5
+    mass = (4 * 111_195) * (6 * 111_195 * np.cos(np.radians(34))) * 200e4 / 9.797
     assert mean["estimate"].item() == pytest.approx(plain, abs=0.03)
-    assert heat["estimate"].item() == pytest.approx(1026 * 3992 * plain * volume / 1e21, rel=0.005)
+    assert heat["estimate"].item() == pytest.approx(3992 * plain * mass / 1e21, rel=0.005)
     # Errors neither cancel as independent ones would, nor add up as equal ones would.
     half, pointwise = (
         float(mean["upper_95"] - mean["lower_95"]) / 2,
@@ -36,6 +39,14 @@ def test_the_mean_and_the_heat_agree_with_sums_over_a_fine_map(workspace):
 def test_the_heat_contents_interval_covers_the_truth(workspace):
     covered = heat_content_cases(workspace, SyntheticOcean(0), 20, samples=100)
     assert np.mean(covered) >= 0.8
+
+
+def test_far_from_the_data_an_average_is_as_unsure_as_a_point(workspace):
+    far = Region(-20, -15, -20, -15)
+    mean = derive(workspace.mapper(), "mean", [DAY], far, layer=np.array([150, 250])).squeeze()
+    point = workspace.mapper().columns([DAY], [-17], [-17], [200])["temperature_std"].item()
+    assert mean["upper_95"] - mean["lower_95"] > 3 * point
+    assert "units" not in mean.attrs
 
 
 def test_an_isotherm_is_its_first_crossing_and_nan_where_there_is_none():
@@ -50,9 +61,10 @@ def test_an_isotherm_is_its_first_crossing_and_nan_where_there_is_none():
     ("temperatures", "wall"),
     [([18, 18, 12, 18, 18, 16, 12, 11, 17, 10], 35.25), ([18] * 10, np.nan), ([10] * 10, np.nan)],
 )
-def test_the_north_wall_ignores_rings(temperatures, wall):
-    found = _north_wall(drawn([temperatures], [200.0], np.arange(30.0, 40)))
-    np.testing.assert_allclose(found.sel(bound="estimate").squeeze(), wall)
+def test_the_north_wall_ignores_rings_in_either_hemisphere(temperatures, wall):
+    for sign in (1, -1):
+        maps = drawn([temperatures], [200.0], sign * np.arange(30.0, 40)).sortby("latitude")
+        np.testing.assert_allclose(_north_wall(maps, 15).sel(bound="estimate").squeeze(), sign * wall)
 
 
 def test_the_north_walls_interval_mostly_holds_the_true_one(workspace):
@@ -73,7 +85,11 @@ def test_the_north_walls_interval_mostly_holds_the_true_one(workspace):
         ({"layer": (300, 100)}, "no thickness"),
         ({"layer": (0, 900)}, "900 dbar is outside"),
         ({"samples": 3}, "samples"),
-        ({"region": (-100, -95, 35, 40)}, "no sea"),
+        ({"region": (-74.5, -72, 42, 44)}, "no sea"),
+        ({"region": (20, 60, -50, -30)}, "outside the workspace"),
+        ({"region": (-75, -45, 30, 45, 0, 500)}, "four numbers"),
+        ({"seed": None}, "whole number"),
+        ({"quantity": "north-wall", "isotherm": 35, "samples": 40}, "35 °C is nowhere"),
     ],
 )
 def test_a_senseless_question_is_refused(workspace, options, words):

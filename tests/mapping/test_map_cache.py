@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 from argo_neuvec.mapping import map_cache
-from argo_neuvec.mapping.grids import grid
+from argo_neuvec.mapping.grids import Grid, fill
 from argo_neuvec.mapping.map_cache import MapCache
 from argo_neuvec.workspace import Workspace
 
@@ -19,7 +19,7 @@ def test_a_map_that_was_put_aside_and_finished_later_is_the_plain_map(mapper):
     maps, answers = MapCache(mapper, 0.5), iter([True])
     maps.prepare(DAY, [100, 200], lambda: next(answers, False))
     assert not maps.has(DAY, 200)
-    plain = grid(mapper, [DAY], [200], 0.5)
+    plain = fill(mapper, Grid.over(mapper.region, 0.5, [DAY], [200]))
     xr.testing.assert_allclose(maps.exact(DAY, 200), plain, atol=1e-3)
     assert maps.has(DAY, 200.0) and not maps.has(DAY, 100)
 

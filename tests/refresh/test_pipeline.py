@@ -33,6 +33,7 @@ class Scripted(Workspace):
         facts = {
             "model": self.config.model,
             "variable": self.config.variable,
+            "domain": self.config.domain(),
             "trained": datetime.now(UTC).isoformat(),
             "profiles": self.store.summary()["profiles"],
             "scores": self.next_scores,
@@ -149,6 +150,12 @@ def test_a_rollback_changes_the_maps_and_outlasts_refreshes(workspace):
 def test_a_model_trained_by_hand_is_kept(workspace):
     workspace.train()
     assert (workspace.stages(), workspace.mapped) == ({"evaluate", "map"}, (2, 30))
+
+
+def test_a_model_trained_by_hand_for_another_layer_is_replaced(workspace):
+    workspace.train()
+    edit(workspace, max_pressure=600)
+    assert "train" in workspace.stages()
 
 
 @pytest.mark.parametrize("change", [{"model": "mt15"}, {"region": Region(-80, -40, 30, 45)}], ids=str)

@@ -14,6 +14,9 @@ from argo_neuvec.vecchia.kernels import cholesky, krige
 from argo_neuvec.vecchia.model import Conditional
 
 EARLIER = 24  # grid points that each one is conditioned on
+# Part of an error is shared over a wide area, and a kernel fitted to 30 neighbours misses it: the
+# climatology's own. This share of the variance was chosen on synthetic oceans, whose truth is known.
+BROAD_SHARE, BROAD_KM, WAVES = 0.06, 700.0, 16
 
 
 @torch.no_grad()
@@ -45,7 +48,19 @@ def draw_errors(
     for share in mixing.T:
         noise = torch.randn(len(order), samples, generator=generator, device=mixing.device)
         errors.addcmul_(draw(earlier.index, beta, sigma, noise).T[:, None], share[:, None])
+    unknown = predictor.predict(sites, model.knots.new_tensor(pres).expand(len(order), -1))[3].T
+    share = BROAD_SHARE + (1 - BROAD_SHARE) * unknown
+    errors.mul_((1 - share).sqrt()).addcmul_(_broad_errors(sites, samples, generator)[:, None], share.sqrt())
     return errors[..., order.argsort()].cpu().numpy()
+
+
+def _broad_errors(sites: Sites, samples: int, generator: torch.Generator) -> Tensor:
+    """[samples, sites] of unit variance and Gaussian correlation, as a sum of random waves."""
+    km, total = sites.km.T / BROAD_KM, sites.day.new_zeros(samples, len(sites.day))
+    for wave in torch.randn(WAVES, samples, 5, generator=generator, device=km.device):
+        phase = wave[:, :3] @ km
+        total += wave[:, 3:4] * phase.cos() + wave[:, 4:] * phase.sin()
+    return total / WAVES**0.5
 
 
 def _error_correlation(predictor: OceanPredictor, sites: Sites, others: Tensor) -> Tensor:

@@ -17,7 +17,7 @@ RANGES = {
 AMPLITUDES = (0.8, 0.65, 0.3, 0.22)  # of those three, and of the nugget
 RANGE_OF_OFFSET = [0, 1, 1, 2, 3, 4, 4]
 LEAST_NUGGET = 2e-3
-KM_A_DAY = 3.0
+DRIFT_UNIT = 3.0  # km a day
 TILE = 128  # sites whose matrices fit the cache together
 
 
@@ -41,7 +41,7 @@ class Kernel(nn.Module):
         # Bounded, so that a site unlike any in training gets a sane kernel.
         logs = self.common + trust * self.local(site).tanh()
         ranges, amplitudes, drift = logs.split([15, len(AMPLITUDES), 1], 1)
-        return Shape(ranges.exp().unflatten(1, (3, 5)), (2 * amplitudes).exp(), KM_A_DAY * drift[:, 0])
+        return Shape(ranges.exp().unflatten(1, (3, 5)), (2 * amplitudes).exp(), DRIFT_UNIT * drift[:, 0])
 
     def covariance(self, site: Tensor, offset: Tensor, presence: Tensor, trust: float) -> Tensor:
         """[B, m + 1, m + 1]. Within one neighbourhood, the kernel is that of its site."""

@@ -11,7 +11,7 @@ from argo_neuvec.mapping.ocean.geometry import Sites, bracket, hats, interpolate
 from argo_neuvec.vecchia.blocks import in_blocks
 
 VERTICAL_REACH = 8.0  # in stretched pressure: how far a departure is carried past the end of its profile
-SITES_AT_ONCE = 4_096
+PROFILES_AT_ONCE = 4_096
 SITE_FEATURES, LAYER_FEATURES = 5, 9
 
 
@@ -49,7 +49,7 @@ class Pool:
         parts = in_blocks(
             lambda block: self._describe(casts.sites.take(block), casts.values[block]),
             len(casts.values),
-            SITES_AT_ONCE,
+            PROFILES_AT_ONCE,
         )
         self.coordinates, self._departure, self._in_layers = map(torch.cat, zip(*parts, strict=True))
 

@@ -47,13 +47,17 @@ class OceanPredictor:
     ) -> np.ndarray:
         """The mean, sd and climatology [3, n, P] of n sites at pres[n, P], never from their own `floats`."""
         sites, levels = self.sites(time, longitude, latitude), self.model.knots.new_tensor(pres)
-        codes = None if floats is None else torch.tensor(self.floats.get_indexer(pd.Index(floats)))
+        own = None if floats is None else self.floats.get_indexer(pd.Index(floats))
+        codes = None if own is None else torch.tensor(own, device=levels.device)
+        return self.predict(sites, levels, codes)[:3].cpu().numpy()
 
-        def predict(block: slice) -> Tensor:
-            own = None if codes is None else codes[block].to(levels.device)
-            return self._predict(sites.take(block), levels[block], own)
+    def predict(self, sites: Sites, pres: Tensor, floats: Tensor | None = None) -> Tensor:
+        """[4, n, P]: as `columns`, and the share of the variance that comes from being far from all data."""
 
-        return torch.cat(in_blocks(predict, len(levels), SITES_AT_ONCE), 1).cpu().numpy()
+        def part(block: slice) -> Tensor:
+            return self._predict(sites.take(block), pres[block], None if floats is None else floats[block])
+
+        return torch.cat(in_blocks(part, len(pres), SITES_AT_ONCE), 1)
 
     @torch.no_grad()
     def weights(self, time: ArrayLike, longitude: float, latitude: float, pres: float) -> pd.DataFrame:
@@ -93,9 +97,8 @@ class OceanPredictor:
             self._ignorance(sites, gap)
             * interpolate(climate.spread.expand(len(pres), -1), climate.knots, pres).square()
         )
-        return torch.stack(
-            [usual + sd * mean, ((model.calibration * sd * sigma).square() + unknown).sqrt(), usual]
-        )
+        variance = (model.calibration * sd * sigma).square() + unknown
+        return torch.stack([usual + sd * mean, variance.sqrt(), usual, unknown / variance])
 
     def _ignorance(self, sites: Sites, gap: Tensor) -> Tensor:
         """[n, 1], from 0 to 1 in places and seasons far from any profile, where no error was measured."""

@@ -2,6 +2,7 @@ import numpy as np
 import torch
 from scipy.linalg import solve
 
+from argo_neuvec.mapping.ocean.joint import BROAD_KM, BROAD_SHARE
 from argo_neuvec.mapping.ocean.pool import offsets
 
 DAY = np.datetime64("2023-06-01", "s")
@@ -24,6 +25,8 @@ def test_draws_have_the_correlation_of_the_dense_process(workspace, monkeypatch)
         dense = network.covariance(site, offset, torch.ones(1, len(points)))[0, :-1, :-1].double().numpy()
     left = dense[:49, :49] - dense[:49, 49:] @ solve(dense[49:, 49:], dense[49:, :49], assume_a="pos")
     expected = left / np.sqrt(np.outer(left.diagonal(), left.diagonal()))
+    km = (sites.km[:, None] - sites.km).norm(dim=-1).numpy()
+    expected += BROAD_SHARE * (np.exp(-((km / BROAD_KM) ** 2) / 2) - expected)
     assert expected[24, 25] > 0.3
     draws = mapper.errors(DAY, longitude, latitude, np.array([200.0]), 6000, 0)[:, 0]
     np.testing.assert_allclose(np.cov(draws.T), expected, atol=0.1)
