@@ -1,5 +1,6 @@
 """How well a model predicts floats that it has never seen, and which floats their neighbours contradict."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -91,11 +92,19 @@ def scores(errors: pd.DataFrame) -> dict[str, Any]:
 def suspects(fitted: Fitted, evidence: Evidence) -> pd.DataFrame:
     """Floats that the others contradict the same way, week after week."""
     recent = _thinned(evidence.profiles.isel(profile=slice(-MOST_PROFILES_CHECKED, None)), fitted)
-    found = _contradicted(_errors(fitted.condition(evidence), recent))
+    names = recent["platform_number"].to_series()
+
+    def hearing(floats: Collection[str], witnesses: Evidence) -> pd.DataFrame:
+        errors = [
+            _errors(predictor, recent.isel(profile=names.isin(group).to_numpy()))
+            for group, predictor in fitted.blind_predictors(witnesses, floats)
+        ]
+        return _contradicted(pd.concat(errors, ignore_index=True))
+
+    found = hearing(names.unique(), evidence)
     if 1 < len(found) < len(evidence.floats):
-        # A faulty float makes its neighbours look wrong too, so each gets a hearing among the others alone.
-        accused = recent.isel(profile=recent["platform_number"].isin(found.index.to_numpy()))
-        found = _contradicted(_errors(fitted.condition(evidence.without(found.index)), accused))
+        # A faulty float makes its neighbours look wrong too, so each is heard again among the others alone.
+        found = hearing(found.index, evidence.without(found.index))
     return found.sort_values("profiles", ascending=False).rename_axis("platform_number").reset_index()
 
 

@@ -3,7 +3,7 @@
 import json
 import logging
 import zlib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -70,6 +70,19 @@ class Fitted:
         if isinstance(self.model, OceanModel):
             return OceanPredictor(self.model, evidence.profiles)
         return self.model.condition(evidence.observations, evidence.variable.column)
+
+    def blind_predictors(
+        self, evidence: Evidence, floats: Collection[str]
+    ) -> Iterator[tuple[list[str], Predictor]]:
+        """Groups of `floats`, each with a predictor that has learned as little from them as can be."""
+        left = set(floats)
+        if isinstance(self.model, OceanModel):
+            for fold, names in enumerate(self.model.folds):
+                if group := list(left.intersection(names)):
+                    left.difference_update(group)
+                    yield group, OceanPredictor(self.model, evidence.profiles, fold)
+        if left:
+            yield list(left), self.condition(evidence)
 
     def save(self, folder: Path) -> None:
         weights = {name: tensor.cpu().contiguous() for name, tensor in self.model.state_dict().items()}

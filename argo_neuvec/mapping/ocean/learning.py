@@ -4,6 +4,7 @@ from copy import deepcopy
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import torch
 import xarray as xr
 from torch import Tensor
@@ -33,7 +34,12 @@ def learn(profiles: xr.Dataset, seed: int, device: torch.device, most: Trust = E
         model = OceanModel(top, bottom, width, most).to(device)
         casts = model.casts(profiles)
         search, sizes = Search(casts.sites, casts.floats), casts.floats.bincount()
-        fold = (torch.randperm(len(sizes), device=device) % FOLDS)[casts.floats]
+        dealt, names = (
+            torch.randperm(len(sizes), device=device) % FOLDS,
+            pd.unique(profiles["platform_number"].to_numpy()),
+        )
+        model.folds = [names[dealt.cpu().numpy() == blind].tolist() for blind in range(FOLDS)]
+        fold = dealt[casts.floats]
         # A float's profiles are alike, so a hundred of them are worth far less than a hundred floats.
         weight = sizes[casts.floats].float().rsqrt()
         chosen = torch.randperm(len(fold), device=device)[:MOST_EXAMPLES]
@@ -89,7 +95,7 @@ def _joined(parts: tuple[Examples, ...]) -> Examples:
 
 def _learn_network(model: OceanModel, examples: Examples, weight: Tensor, half: Tensor, floats: int) -> None:
     """Two rehearsals, each on half of the floats and tried on the rest, set the trust and the calibration."""
-    steps = int(np.clip(15 * floats**0.5, 100, 1_000))
+    steps = int(np.clip(15 * floats**0.5, 50, 1_000))
     rehearsals = [deepcopy(model.network) for _ in range(2)]
     unseen = [(half == side).nonzero()[:MOST_CHECKED, 0] for side in (False, True)]
     for rehearsal, side in zip(rehearsals, (True, False), strict=True):

@@ -24,9 +24,17 @@ class OceanModel(nn.Module):
     usual_gap: Tensor  # km: hardly any training profile was further than this from another float's
     vertical: Tensor  # [LAYERS, LAYERS]: how errors correlate between layers
 
-    def __init__(self, top: float, bottom: float, width: int, trust: Sequence[float]) -> None:
+    def __init__(
+        self,
+        top: float,
+        bottom: float,
+        width: int,
+        trust: Sequence[float],
+        folds: Sequence[Sequence[str]] = (),
+    ) -> None:
         super().__init__()
         self.top, self.bottom = top, bottom
+        self.folds = folds  # the floats that each member of the climatology is blind to
         self.climatology = Climatology(levels_between(top, bottom, KNOT_STEP), width)
         self.network = ColumnNetwork(Trust(*trust))
         self.register_buffer("knots", torch.tensor(levels_between(top, bottom, NETWORK_STEP)).float())
@@ -41,6 +49,7 @@ class OceanModel(nn.Module):
             "bottom": self.bottom,
             "width": self.climatology.width,
             "trust": list(self.network.trust),
+            "folds": self.folds,
         }
 
     @classmethod

@@ -22,15 +22,15 @@ SEASON_DAYS = 20.0
 
 
 class OceanPredictor:
-    """Any thread may ask it."""
+    """With `fold`, it uses the one climatology that is blind to those floats. Any thread may ask it."""
 
-    def __init__(self, model: OceanModel, profiles: xr.Dataset) -> None:
+    def __init__(self, model: OceanModel, profiles: xr.Dataset, fold: int | None = None) -> None:
         self.model, self.freedom = model, model.network.freedom.item()
         self.casts = pd.DataFrame({name: profiles[name].to_numpy() for name in PROFILE})
         self.floats = pd.Index(self.casts["platform_number"].unique())
         casts = model.casts(profiles)
         self.search = Search(casts.sites, casts.floats)
-        self.pool = Pool(model.climatology, model.knots, casts)
+        self.pool = Pool(model.climatology, model.knots, casts, fold)
         self._days_seen = casts.sites.day.remainder(YEAR).round().unique()
 
     def sites(self, time: ArrayLike, longitude: ArrayLike, latitude: ArrayLike) -> Sites:

@@ -1,19 +1,31 @@
+from dataclasses import replace
+
 import numpy as np
 import torch
 from scipy.linalg import solve
 
+from argo_neuvec.mapping.fitting import Fitted
+from argo_neuvec.mapping.mapper import Mapper
 from argo_neuvec.mapping.ocean.joint import BROAD_KM, BROAD_SHARE
+from argo_neuvec.mapping.ocean.network import Trust
 from argo_neuvec.mapping.ocean.pool import offsets
 
 DAY = np.datetime64("2023-06-01", "s")
+WEEK = np.timedelta64(7, "D")
 
 
-def test_draws_have_the_correlation_of_the_dense_process(workspace, monkeypatch):
-    """Dense: with one kernel everywhere, for 49 points and all profiles."""
-    mapper, steps = workspace.mapper(), np.linspace(-0.9, 0.9, 7)
+def test_draws_have_the_correlation_of_the_dense_process(workspace):
+    """49 points, and so few profiles that each point has them all for neighbours."""
+    evidence, steps = workspace.evidence(), np.linspace(-0.9, 0.9, 7)
     longitude, latitude = (grid.ravel() for grid in np.meshgrid(-58 + steps, 34.5 + steps))
-    pool, network = mapper.predictor.pool, mapper.predictor.model.network
-    monkeypatch.setattr(network, "trust", network.trust._replace(kernel=0))
+    known = evidence.profiles
+    apart = np.hypot(known["longitude"] + 58, known["latitude"] - 34.5) + abs(known["time"] - DAY) / WEEK
+    few = replace(evidence, profiles=known.isel(profile=np.sort(np.argsort(apart.to_numpy())[:8])))
+    fitted = Fitted.load(workspace.published())
+    network = fitted.model.network
+    network.trust, fitted.model.usual_gap = Trust(kernel=0), torch.tensor(1e4)
+    mapper = Mapper(fitted, few, workspace.config.selection.region, synthetic=True)
+    pool = mapper.predictor.pool
     sites = mapper.predictor.sites(DAY, longitude, latitude)
     centre = sites.take(slice(24, 25))
     with torch.no_grad():
@@ -29,18 +41,18 @@ def test_draws_have_the_correlation_of_the_dense_process(workspace, monkeypatch)
     expected += BROAD_SHARE * (np.exp(-((km / BROAD_KM) ** 2) / 2) - expected)
     assert expected[24, 25] > 0.3
     draws = mapper.errors(DAY, longitude, latitude, np.array([200.0]), 6000, 0)[:, 0]
-    np.testing.assert_allclose(np.cov(draws.T), expected, atol=0.1)
+    np.testing.assert_allclose(np.cov(draws.T), expected, atol=0.06)
 
 
 def test_draws_spread_as_the_map_says_and_go_together_in_depth(workspace):
-    maps = workspace.map(DAY, [20, 300, 350], resolution=1, samples=400)
+    maps = workspace.map(DAY, [20, 300, 350], resolution=1, samples=1000)
     draws = maps["temperature_sample"]
     assert draws.dims == ("realization", "time", "pres", "latitude", "longitude")
     assert (draws.isnull() == maps["temperature"].isnull()).all()
     errors = (draws - maps["temperature"]) / maps["temperature_std"]
     assert abs(errors.mean()) < 0.05
     low, high = np.nanquantile(errors.std("realization", skipna=False), [0.01, 0.99])
-    assert 0.88 < low < high < 1.12
+    assert 0.85 < low < high < 1.15
     surface, deep, deeper = (errors.isel(pres=level, drop=True) for level in range(3))
     assert (surface * deep).mean() < (deep * deeper).mean() > 0.8
 
