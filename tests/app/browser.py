@@ -1,7 +1,6 @@
 """A real server and a real Chromium, for the app's tests and its benchmark."""
 
 import shutil
-import signal
 import socket
 import subprocess
 import sys
@@ -48,11 +47,8 @@ def serving(*command, ready="The app is at"):
                 time.sleep(0.2)
             yield SimpleNamespace(url=f"http://127.0.0.1:{port}", port=port, pid=process.pid, said=said)
         finally:
-            process.send_signal(signal.SIGINT)
-            try:
-                process.wait(30)
-            finally:
-                process.kill()
+            process.kill()
+            process.wait()
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """The real app in a real browser. Each test is one visit, because opening a page is what costs."""
 
 import json
+import re
 import shutil
 
 import numpy as np
@@ -27,7 +28,8 @@ def atlas(trained):
 def server(trained):
     with serving("argo_neuvec", "serve", trained, "--port", "PORT", "--prefix", "ocean") as running:
         yield running
-        assert running.said().count("\n") == 1, running.said()
+        besides_progress = re.sub(r".*: \d+ of \d+\n", "", running.said())
+        assert besides_progress.count("\n") == 1, running.said()
 
 
 @pytest.fixture(scope="module")
