@@ -32,7 +32,7 @@ benchmarks: .venv/benchmarks browser
 	touch $@
 
 .venv/dev .venv/benchmarks: pyproject.toml | .venv/torch
-	$(BIN)/pip install -q -e ".[$(@F)]"
+	$(BIN)/pip install -q --no-compile -e ".[$(@F)]"
 	touch $@ .venv/product
 
 browser:
