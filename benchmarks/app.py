@@ -6,10 +6,11 @@ from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
+import numpy as np
 import psutil
 
 from benchmarks.common import command, real_table
-from tests.app.browser import MODEL, Visitor, chromium, serving
+from tests.app.browser import MODEL, WINDOW, Visitor, chromium, serving
 
 # A picture counts once the frame after its paint has begun.
 PAINTED = f"""{MODEL}
@@ -83,40 +84,49 @@ def measure(workspace: Path, pages_to_open: int) -> None:
     ):
 
         def visit(query: str = "") -> tuple[Visitor, float]:
-            visitor = Visitor(browser, f"{server.url}/?{query}")
+            """In a window of its own, with an empty cache: a tab behind another paints once a second."""
+            visitor = Visitor(browser.browser.new_context(viewport=WINDOW), f"{server.url}/?{query}")
             return visitor, visitor.page.evaluate(FIRST_PICTURE)
 
         def report(measure: str, result: str, target: str = "") -> None:
             print(f"| {measure} | {result} | {target} |", flush=True)
 
         def settled_megabytes() -> float:
-            for page in browser.pages:
-                page.close()
             time.sleep(SESSION_EXPIRY_SECONDS)
             return psutil.Process(server.pid).memory_info().rss / 1e6
 
-        first, milliseconds = visit()
-        report("first picture, empty browser cache", f"{milliseconds / 1000:.1f} s", "3 s")
-        # With a pause between steps, the server has made the next map ahead.
-        time.sleep(3)
-        for name, slider in (("depth", "pressure"), ("day", "day")):
-            times = first.page.evaluate(STEPS, [slider, "ArrowRight", 5, 1200])
-            report(f"the next {name}, after a look of 1.2 s", _medians(times), "250 ms")
-        # With none, and in leaps, it has not.
-        for name, slider in (("day", "day"), ("depth", "pressure")):
-            times = first.page.evaluate(STEPS, [slider, "PageDown", 5, 0])
-            report(f"a new {name} that was not made ahead", _medians(times), "250 ms")
+        openings = []
+        for _ in range(5):
+            visitor, milliseconds = visit()
+            openings.append(milliseconds)
+            visitor.page.context.close()
+        report(
+            "first picture",
+            f"{median(openings) / 1000:.1f} s (the very first: {openings[0] / 1000:.1f} s)",
+            "3 s",
+        )
+
+        first, _ = visit()
+        # After a pause, the server has made the next day ahead. For a leap it never has.
+        for name, slider, key, pause in (
+            ("a new depth", "pressure", "ArrowRight", 0),
+            ("the next day, after a look of 1 s", "day", "ArrowRight", 1000),
+            ("a leap to any other day", "day", "PageDown", 0),
+        ):
+            report(name, _medians(first.page.evaluate(STEPS, [slider, key, 9, pause])), "250 ms")
         report(
             "last picture after a drag through 60 days", f"{first.page.evaluate(DRAG, 60):.0f} ms", "no queue"
         )
 
-        others = [visit(f"pressure={pressure}") for pressure in (15, 25, 35, 45)]
-        report("first picture, later pages", f"{median(taken for _, taken in others) / 1000:.1f} s", "3 s")
-        five = [first, *(visitor for visitor, _ in others)]
+        day = np.datetime64(first.wait_for_url("date=")["date"])
+        five = [first, *(visit(f"date={day + 30 * months}")[0] for months in range(1, 5))]
+        time.sleep(3)
         for visitor in five:
-            visitor.page.evaluate(f"() => {{ window.times = ({STEPS})(['day', 'ArrowLeft', 3, 0]) }}")
+            visitor.page.evaluate(f"() => {{ window.times = ({STEPS})(['day', 'ArrowLeft', 5, 1000]) }}")
         times = [taken for visitor in five for taken in visitor.page.evaluate("window.times")]
-        report("a new day, five pages all stepping at once", _medians(times), "usable")
+        report("the next day, in five pages at once, each on its own days", _medians(times), "usable")
+        for visitor in five:
+            visitor.page.context.close()
 
         def open_and_close(count: int) -> None:
             """One page in five also has a point open."""

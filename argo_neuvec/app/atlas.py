@@ -34,9 +34,9 @@ class Atlas:
         self.shallowest, self.deepest = mapper.pressures
         self.pressures = np.linspace(self.shallowest, self.deepest, 51)
         self.step = float(np.diff(look.round_levels(self.pressures, 50))[0])  # of the slider
-        self.stops = np.arange(self.shallowest, self.deepest + 1e-6, self.step).clip(max=self.deepest)
         self.resolution = _affordable(config.resolution, self.region)
-        self.maps = MapCache(mapper, self.resolution)
+        stops = np.arange(self.shallowest, self.deepest, self.step).round(6)
+        self.maps = MapCache(mapper, self.resolution, [*stops, self.deepest])
         self._widest_spread = self._spread_far_from_data()
 
     def floats(self, day: np.datetime64, pressure: float) -> pd.DataFrame:
@@ -59,18 +59,23 @@ class Atlas:
     def spread_limit(self, pressure: float | None = None) -> float:
         spreads = self._widest_spread
         widest = spreads.max() if pressure is None else np.interp(pressure, self.pressures, spreads)
-        return float(look.round_levels([0, 1.1 * widest])[-1])
+        return float(look.round_levels([0, widest])[-1])
 
     def anomaly_levels(self, pressure: float) -> np.ndarray:
-        return look.round_levels(np.array([-1.5, 1.5]) * self.spread_limit(pressure))
+        return look.round_levels(np.array([-1, 1]) * self.spread_limit(pressure))
 
     def _spread_far_from_data(self) -> np.ndarray:
-        """At each pressure, the standard deviation of the more variable places when no float is near."""
-        sites = self.casts.table.sample(200, replace=True, random_state=0)
-        days = self.last + 365 + np.arange(len(sites)) * 2
-        found = cuts.columns(self.mapper, days, sites["longitude"], sites["latitude"], self.pressures)
-        spread = pd.DataFrame(found[f"{self.variable.name}_std"].to_numpy()).quantile(0.98)
-        return spread.ffill().fillna(1).to_numpy()
+        """At each pressure, the standard deviation of the most variable places when no float is near."""
+        count, region, rng = 300, self.region, np.random.default_rng(0)
+        visited = self.casts.table[["longitude", "latitude"]].sample(count, replace=True, random_state=rng)
+        anywhere = rng.uniform(*region.longitudes, count), rng.uniform(region.south, region.north, count)
+        days, spreads = self.last + 365 + np.arange(count), []
+        for places in (visited.to_numpy().T, anywhere):
+            found = cuts.columns(self.mapper, days, places[0], places[1], self.pressures)
+            spreads.append(pd.DataFrame(found[f"{self.variable.name}_std"].to_numpy()).quantile(0.98))
+        # Seas that no float visits may stretch the colours, but not so far that the others look alike.
+        widest = spreads[1].clip(spreads[0], 1.6 * spreads[0]).fillna(spreads[0])
+        return widest.ffill().fillna(1).to_numpy()
 
 
 class Library:
@@ -84,8 +89,10 @@ class Library:
     def current(self) -> Atlas:
         """Slow when the model or the store has changed. A UserError says why there is nothing to show."""
         with self._lock:
-            mapper, known = self.workspace.mapper(), self.latest
-            scores = _read(self.workspace.published() / "scores.json")
+            folder, mapper = None, None
+            while mapper is None or folder != self.workspace.published():  # a refresh may come between
+                folder, mapper = self.workspace.published(), self.workspace.mapper()
+            known, scores = self.latest, _read(folder / "scores.json")
             if known is None or known.mapper is not mapper or json.dumps(known.scores) != json.dumps(scores):
                 known = self.latest = Atlas(self.workspace, mapper, scores)
             return known

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import cmocean
+import gsw
 import holoviews as hv
 import numpy as np
 import panel as pn
@@ -28,6 +29,10 @@ NAMES = {
     "heat-content": "Heat content over time",
     "isotherm-depth": "Depth of an isotherm",
     "north-wall": "North wall (15 °C at 200 m)",
+}
+REMARKS = {
+    "isotherm-depth": "Hatched: the surface is colder, or all the layer is warmer.",
+    "north-wall": "Where the band meets the edge of the box, the wall may lie beyond it.",
 }
 OVER_TIME = ("mean", "heat-content")
 DATES = 13
@@ -95,15 +100,17 @@ class AveragesTab(Tab):
         region, attrs = _region(atlas, view), result["estimate"].attrs
         name, unit = attrs["long_name"][:1].upper() + attrs["long_name"][1:], _readable(attrs["units"])
         when = "" if view.quantity in OVER_TIME else f", {labels.day(view.date)}"
-        self.say(
-            f"{look.describe(region)}{when}", "The 95% interval comes from joint draws of the whole field."
+        remark = (
+            f"The 95% interval comes from joint draws of the whole field. {REMARKS.get(view.quantity, '')}"
         )
+        self.say(f"{look.describe(region)}{when}", remark)
         picture: pn.viewable.Viewable
         if view.quantity == "isotherm-depth":
-            picture = _depth_maps(result.isel(time=0), look.Chart(region), name, unit)
+            picture = _depth_maps(result.isel(time=0), look.Chart(region), name, atlas.deepest)
         else:
+            edges = {"lower_95": region.south, "upper_95": region.north}
             plot = Plot(_band)
-            plot.show(result if view.quantity in OVER_TIME else result.isel(time=0), name, unit)
+            plot.show(result if view.quantity in OVER_TIME else result.isel(time=0).fillna(edges), name, unit)
             picture = plot.panel
         self.offers["Result"] = Offer(f"{view.quantity}_{view.date}", result, atlas.mapper)
         self.body.objects = [card(picture, self.downloads("Result"), flex="1 1 100%")]
@@ -127,7 +134,7 @@ def _readable(unit: str) -> str:
 
 def _band(found: xr.Dataset, name: str, unit: str) -> hv.Overlay:
     (along,) = found["estimate"].dims
-    x = hv.Dimension(str(along), label="Date" if along == "time" else "Longitude (°E)")
+    x = hv.Dimension(str(along), label="Date" if along == "time" else "Longitude")
     data = (found[along].to_numpy(), *(found[key].to_numpy() for key in ("estimate", "lower_95", "upper_95")))
     # One polygon for each unbroken stretch, so that a gap in the north wall is a gap in its band.
     known = np.isfinite(data[1] + data[2] + data[3])
@@ -144,16 +151,22 @@ def _band(found: xr.Dataset, name: str, unit: str) -> hv.Overlay:
         hv.Curve(data[:2], x, y).opts(color=ESTIMATE),
         hv.Scatter(data, x, [y, "lower_95", "upper_95"]).opts(color=ESTIMATE, size=5, tools=["hover"]),
     ]
-    return hv.Overlay(layers).opts(title=f"{name}, with its 95% interval", show_grid=True)
+    overlay = hv.Overlay(layers).opts(title=f"{name}, with its 95% interval", show_grid=True)
+    if along == "longitude":
+        meridians = look.round_degrees(data[0][0], data[0][-1], 10)
+        overlay.opts(xticks=[(meridian, look.east_west(meridian)) for meridian in meridians])
+    return overlay
 
 
-def _depth_maps(found: xr.Dataset, chart: look.Chart, name: str, unit: str) -> pn.pane.Bokeh:
-    depth, width = found["estimate"], found["upper_95"] - found["lower_95"]
+def _depth_maps(found: xr.Dataset, chart: look.Chart, name: str, deepest: float) -> pn.pane.Bokeh:
+    """An interval that is open below is measured down to the `deepest` pressure."""
+    depth, floor = found["estimate"], -gsw.z_from_p(deepest, found["latitude"])
+    width = found["upper_95"].fillna(floor) - found["lower_95"]
     levels, widths = look.round_levels(depth), look.round_levels(np.append(width, 0))
-    maps = MapPair(chart, "isotherm", ("Depth", f"@value{{0}} {unit}, interval @spread{{0}} {unit} wide"))
+    maps = MapPair(chart, "isotherm", ("Depth", "@value{0} m, interval @spread{0} m wide"))
     shadings = (
-        Shading(f"{name} ({unit})", cmocean.cm.deep, levels[0], levels[-1]),
-        Shading(f"Width of its 95% interval ({unit})", look.SPREAD_COLOURS, 0, widths[-1]),
+        Shading(f"{name} (m)", cmocean.cm.deep, levels[0], levels[-1]),
+        Shading(f"Width of its 95% interval above {deepest:g} dbar (m)", look.SPREAD_COLOURS, 0, widths[-1]),
     )
     maps.show(rasterise(chart, depth, width, levels, *shadings))
     return maps.panel

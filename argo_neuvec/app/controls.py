@@ -42,7 +42,7 @@ class Controls:
             for label, step in (("‹ Data", -1), ("Data ›", 1))
         )
         self.follow(atlas)
-        self.pressure.on_change("value", lambda attr, old, new: change(pressure=new))
+        self.pressure.on_change("value", lambda attr, old, new: change(pressure=round(new, 6)))
         self.day.on_change("value", lambda attr, old, new: change(date=np.datetime64(self.day.value_as_date)))
         self.picker.param.watch(self._picked, "value")
         self.anomaly.param.watch(lambda event: change(anomaly=event.new), "value")

@@ -1,11 +1,13 @@
 """Keeps the maps up with the sliders: a sketch at once, then the exact map, then the likely next ones."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import pandas as pd
+import panel as pn
 from bokeh import models
 from bokeh.document import Document
 from bokeh.events import DocumentReady
@@ -16,7 +18,7 @@ from argo_neuvec.app.raster import Raster, Shading, rasterise
 from argo_neuvec.app.view import View
 from argo_neuvec.mapping import cartography as look
 
-LOOK_AHEAD_AFTER_MS = 400
+LOOK_AHEAD_AFTER_MS = 150  # so that the browser has the processor while it paints
 
 
 @dataclass(frozen=True)
@@ -30,12 +32,16 @@ class Frame:
 
 
 class Frames:
-    """One page's. Each stage is dropped as soon as the page asks for another view."""
+    """One page's. `settled` follows an exact frame. Asking for another view drops every stage."""
 
     def __init__(
-        self, document: Document, show: Callable[[Frame], None], fail: Callable[[str], None]
+        self,
+        document: Document,
+        show: Callable[[Frame], None],
+        settled: Callable[[], None],
+        fail: Callable[[str], None],
     ) -> None:
-        self._document, self._show = document, show
+        self._document, self._show, self._settled = document, show, settled
         self._first = lane.Lane(document, lane.SKETCHES, partial(self._failed, fail))
         self._exact = lane.Lane(document, lane.MAPS, fail)
         self._ahead = lane.Lane(document, lane.AHEAD, fail)
@@ -43,13 +49,17 @@ class Frames:
         self._onward = 1
         # A browser that paints more slowly than the server maps would queue frames, so it signs for each.
         self._held: Callable[[], None] | None = None
-        self.sent, self._seen = models.Div(visible=False, tags=[0]), models.Div(tags=[0])
-        sign = models.CustomJS(
-            args={"sent": self.sent, "seen": self._seen}, code="seen.tags = [...sent.tags]"
-        )
+        self.sent, self._seen = models.ColumnDataSource(tags=[0]), models.ColumnDataSource(tags=[0])
+        sign = models.CustomJS(args={"seen": self._seen}, code="seen.tags = [...cb_obj.tags]")
         self.sent.js_on_change("tags", sign)
-        document.js_on_event(DocumentReady, sign)
         self._seen.on_change("tags", lambda attr, old, new: self._release())
+
+    def open(self, atlas: Atlas, view: View) -> None:
+        """Make the first frame now, so that it comes with the page, and go on when the page is ready."""
+        asked = self._wanted = atlas, view
+        frame = make_frame(atlas, view, atlas.maps.has(view.date, view.pressure))
+        self._show(frame)
+        self._document.on_event(DocumentReady, lambda event: self._go_on(asked, frame.exact))
 
     def request(self, atlas: Atlas, view: View, sketch: bool = True) -> None:
         if self._wanted and view.date != self._wanted[1].date:
@@ -71,12 +81,17 @@ class Frames:
 
     def _arrived(self, asked: tuple[Atlas, View], frame: Frame) -> None:
         """A first frame is shown even if the slider has moved on, so that a drag is seen to move."""
-        self._show(frame)
-        self.sent.tags = [self.sent.tags[0] + 1]
+        with pn.io.hold(self._document):  # one message, and so one repaint
+            self._show(frame)
+            self.sent.tags = [self.sent.tags[0] + 1]
         self._release()
+        self._go_on(asked, frame.exact)
+
+    def _go_on(self, asked: tuple[Atlas, View], exact: bool) -> None:
         if asked is not self._wanted:
             return
-        if frame.exact:
+        if exact:
+            self._settled()
             ahead = partial(self._ahead.submit, partial(self._look_ahead, asked), lambda _: None)
             self._document.add_timeout_callback(lambda: ahead(), LOOK_AHEAD_AFTER_MS)
         else:
@@ -84,7 +99,7 @@ class Frames:
 
     def _refine(self, asked: tuple[Atlas, View]) -> Frame | None:
         atlas, view = asked
-        atlas.maps.prepare(view.date, [view.pressure], partial(self._still, asked))
+        atlas.maps.prepare(view.date, view.pressure, partial(self._still, asked, lane.SKETCHES))
         return make_frame(atlas, view) if self._still(asked) else None
 
     def _refined(self, asked: tuple[Atlas, View], frame: Frame | None) -> None:
@@ -92,12 +107,13 @@ class Frames:
             self._arrived(asked, frame)
 
     def _look_ahead(self, asked: tuple[Atlas, View]) -> None:
-        (atlas, view), wanted = asked, partial(self._still, asked)
-        atlas.maps.prepare(view.date + self._onward, [view.pressure], wanted)
-        atlas.maps.prepare(view.date, atlas.stops.tolist(), wanted)
-        atlas.maps.prepare(view.date - self._onward, [view.pressure], wanted)
+        (atlas, view), wanted = asked, partial(self._still, asked, lane.MAPS, lane.SKETCHES)
+        for days in (1, -1):
+            atlas.maps.prepare(view.date + days * self._onward, view.pressure, wanted)
 
-    def _still(self, asked: tuple[Atlas, View]) -> bool:
+    def _still(self, asked: tuple[Atlas, View], *urgent: ThreadPoolExecutor) -> bool:
+        """Whether the view is still wanted, once any page's more urgent work is done."""
+        lane.give_way(*urgent)
         return asked is self._wanted and self._document.session_context is not None
 
 

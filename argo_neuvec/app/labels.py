@@ -49,7 +49,7 @@ def footer(atlas: Atlas) -> str:
 
 KEY = (
     f"White dots: profiles within {NEARBY_DAYS} days, larger when nearer in time. "
-    "Grey: sea floor. Ctrl + wheel zooms."
+    "Hatched: sea floor. Ctrl + wheel zooms."
 )
 
 

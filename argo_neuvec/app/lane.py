@@ -13,12 +13,18 @@ from argo_neuvec.errors import UserError
 log = logging.getLogger(__name__)
 
 # Apart, so that one page's minute of joint draws never holds up another page's slider.
-SKETCHES = ThreadPoolExecutor(2, "sketches")
+SKETCHES = ThreadPoolExecutor(1, "sketches")
 MAPS = ThreadPoolExecutor(1, "maps")
 AHEAD = ThreadPoolExecutor(1, "ahead")
 DETAILS = ThreadPoolExecutor(2, "details")
 DRAWS = ThreadPoolExecutor(1, "draws")
 UPKEEP = ThreadPoolExecutor(1, "upkeep")
+
+
+def give_way(*urgent: ThreadPoolExecutor) -> None:
+    """Wait for the jobs that these single workers hold now."""
+    for workers in urgent:
+        workers.submit(lambda: None).result()
 
 
 class Lane:

@@ -4,6 +4,8 @@ They are Bokeh models whose data are replaced in place: a HoloViews update of th
 as much as the whole budget for following a slider.
 """
 
+from functools import lru_cache
+
 import numpy as np
 import panel as pn
 import shapely
@@ -13,6 +15,7 @@ from bokeh.events import RangesUpdate
 from bokeh.plotting import figure
 
 from argo_neuvec.app.raster import Raster, palette
+from argo_neuvec.data.region import Region
 from argo_neuvec.mapping import cartography as look
 
 FONT = "system-ui, sans-serif"
@@ -87,7 +90,7 @@ class MapPair:
         home = [chart.left - pad, chart.right + pad, chart.bottom - pad, chart.top + pad]
         opening = [*chart.x(zoom[:2]), *chart.y(zoom[2:])] if zoom else home
         ranges = {"x_range": models.Range1d(*opening[:2]), "y_range": models.Range1d(*opening[2:])}
-        land = models.ColumnDataSource(_outline(chart))
+        land = models.ColumnDataSource(_outline(chart.region))
         self.plots = [
             self._plot(f"{name} {field}", field, shade, ranges, land, tooltip)
             for field, shade in zip(("value", "spread"), self.shades, strict=True)
@@ -119,7 +122,7 @@ class MapPair:
     ) -> figure:
         chart = self.chart
         # With a modifier, so that the wheel alone still scrolls the page.
-        wheel = models.WheelZoomTool(zoom_on_axis=False, modifiers="ctrl")
+        wheel = models.WheelZoomTool(zoom_on_axis=False, modifiers="ctrl", visible=False)
         plot = figure(
             name=name,
             title=" ",
@@ -140,9 +143,10 @@ class MapPair:
 
         # Not through Bokeh's shorthand: it makes three of each glyph, and pages open slowly.
         edges = {"left": chart.left, "right": chart.right, "top": chart.top, "bottom": chart.bottom}
+        hatched = {"hatch_pattern": "/", "hatch_color": look.HATCH, "hatch_weight": 0.6}
         plot.add_layout(
             models.BoxAnnotation(
-                **edges, level="image", fill_color=look.SEA_FLOOR, fill_alpha=1, line_color=None
+                **edges, **hatched, level="image", fill_color=look.SEA_FLOOR, fill_alpha=1, line_color=None
             )
         )
         shaded = models.Image(image=field, x="x", y="y", dw="dw", dh="dh", color_mapper=shade)
@@ -183,10 +187,12 @@ class MapPair:
         return plot
 
 
-def _outline(chart: look.Chart) -> dict:
+@lru_cache(maxsize=8)
+def _outline(region: Region) -> dict:
     """The land in and around the region, as one shape with breaks. Each islet slows every repaint."""
+    chart = look.Chart(region)
     span = chart.right - chart.left
-    land = chart.land(margin=min(chart.region.width / 2, 15)).simplify(span / 1200)
+    land = chart.land(margin=min(region.width / 2, 15)).simplify(span / 1200)
     rings = [part.exterior.coords for part in shapely.get_parts(land) if part.area > (span / 300) ** 2]
     points = np.concatenate([BREAK[:0], *(piece for ring in rings for piece in (np.array(ring), BREAK))])
     return {"x": points[:, 0].astype("float32"), "y": points[:, 1].astype("float32")}

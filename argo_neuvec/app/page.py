@@ -36,8 +36,8 @@ class Page:
         self._start: Position | None = None  # the first click of a line or a box
         self._leaned = None
         self._changes = 0
-        self._frames = Frames(document, self._show, self.warn)
-        self._address = models.Div(visible=False, tags=[view.query(atlas)])
+        self._frames = Frames(document, self._show, self._wait_for_rest, self.warn)
+        self._address = models.ColumnDataSource(tags=[view.query(atlas)])
         keep_in_url = models.CustomJS(args={"address": self._address}, code=KEEP_IN_URL)
         self._address.js_on_change("tags", keep_in_url)
         document.js_on_event(DocumentReady, keep_in_url)
@@ -51,6 +51,8 @@ class Page:
         tooltip = "Value", f"@value{{0.00}} ± @spread{{0.00}} {atlas.variable.unit}"
         self.maps = MapPair(atlas.chart, "map", tooltip, view.zoom)
         self.marks = Marks(self.maps, atlas.variable.unit)
+        # These carry messages. Were they hidden widgets, each message would lay the whole page out again.
+        self.maps.plots[0].tags = [self._address, self._frames.sent]
         for plot in self.maps.plots:
             plot.on_event(Tap, self._clicked)
             plot.on_event(RangesUpdate, self._zoomed)
@@ -76,14 +78,12 @@ class Page:
             wrapping_row(chooser, key, downloads, margin=(0, 6)),
             self._open_tab,
             self._footer,
-            self._address,
-            self._frames.sent,
             sizing_mode="stretch_width",
         )
         self.warn(message)
         self._label()
-        # Not sooner: a worker must not hand a map back while the server is still setting the session up.
-        document.add_next_tick_callback(self._redraw)
+        # Nothing more may change until the page is ready: a browser that is building it would miss that.
+        self._frames.open(atlas, view)
         self.marks.show_choice(atlas, view, None)
 
     def change(self, **changes: Any) -> None:
@@ -122,9 +122,10 @@ class Page:
     def _show(self, frame: Frame) -> None:
         self.marks.show_frame(frame)
         self.maps.show(frame.raster)
-        if frame.exact:
-            wait = PLAY_MS if self.controls.play.value else SETTLE_MS
-            self._document.add_timeout_callback(partial(self._rested, self._changes), wait)
+
+    def _wait_for_rest(self) -> None:
+        wait = PLAY_MS if self.controls.play.value else SETTLE_MS
+        self._document.add_timeout_callback(partial(self._rested, self._changes), wait)
 
     def _rested(self, changes: int) -> None:
         if changes == self._changes:

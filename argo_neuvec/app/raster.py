@@ -42,11 +42,11 @@ def rasterise(
     width, height = chart.right - chart.left, chart.top - chart.bottom
     across = blend(x, _centres(chart.left, chart.right, np.sqrt(PIXELS * chart.aspect)))
     up = blend(y, _centres(chart.bottom, chart.top, np.sqrt(PIXELS / chart.aspect)))
-    water = up @ np.isfinite(value.to_numpy()).astype("float32") @ across.T
-    water[water < 0.5] = np.nan
     image: dict = {"x": [chart.left], "y": [chart.bottom], "dw": [width], "dh": [height]}
     for name, field in (("value", value), ("spread", spread)):
-        image[name] = [up @ np.nan_to_num(field.to_numpy()).astype("float32") @ across.T / water]
+        known = up @ np.isfinite(field.to_numpy()).astype("float32") @ across.T
+        known[known < 0.5] = np.nan
+        image[name] = [up @ np.nan_to_num(field.to_numpy()).astype("float32") @ across.T / known]
     return Raster(image, *contours(x, y, value.to_numpy(), levels), (shadings[0], shadings[1]))
 
 

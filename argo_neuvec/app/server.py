@@ -9,10 +9,11 @@ import socket
 from collections.abc import Sequence
 from pathlib import Path
 
+from bokeh.document import Document
 from panel.io.server import get_server
 from tornado.ioloop import IOLoop
 
-from argo_neuvec.app.frames import make_frame
+from argo_neuvec.app.page import Page
 from argo_neuvec.app.session import TITLE, library, open_session
 from argo_neuvec.app.view import View
 from argo_neuvec.errors import UserError
@@ -60,9 +61,11 @@ def serve(
             f"Cannot listen on {address}:{port}: {error.strerror}. Give another {cure}."
         ) from None
 
-    try:
+    try:  # a rehearsal, so that the first visitor waits for no model, map or coast
         atlas = shelf.current()
-        make_frame(atlas, View.default(atlas))
+        view, document = View.default(atlas), Document()
+        atlas.maps.exact(view.date, view.pressure)
+        Page(document, atlas, view).panel.get_root(document)
     except UserError as error:
         log.warning("%s", error)
     # Bokeh collects garbage as each page closes. Frozen, the libraries' objects are not walked every time.

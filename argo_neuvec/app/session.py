@@ -7,6 +7,7 @@ from pathlib import Path
 import panel as pn
 from bokeh import models
 from bokeh.document import Document
+from bokeh.events import DocumentReady
 from panel.io.resources import LOCAL_DIST
 
 from argo_neuvec.app import labels, lane
@@ -57,7 +58,9 @@ class Session:
             self._trouble(str(error))
         content = self._page.panel if self._page else self._empty
         self.panel = pn.Column(content, self._reload, sizing_mode="stretch_width")
-        document.add_periodic_callback(self._look, LOOK_FOR_NEWS_MS)
+        document.on_event(
+            DocumentReady, lambda _: document.add_periodic_callback(self._look, LOOK_FOR_NEWS_MS)
+        )
 
     def _look(self) -> None:
         self._lane.submit(self._library.current, self._follow)

@@ -19,6 +19,7 @@ VALUE_COLOURS = {"temperature": cmocean.cm.thermal, "salinity": cmocean.cm.halin
 SPREAD_COLOURS = cmocean.cm.tempo
 ANOMALY_COLOURS = cmocean.cm.balance
 LAND, COAST, SEA_FLOOR, INK, WARNING = "#d9d2c3", "#6b6558", "#eceef0", "#1d2935", "#b3261e"
+HATCH = "#b8c0c8"  # on the sea floor, whose grey alone would pass for no anomaly
 SYNTHETIC = "Synthetic ocean: these are not observations."
 MERCATOR_LIMIT = 80
 
@@ -74,6 +75,7 @@ class Chart:
     def axes(self, figure: Figure, cell: SubplotSpec) -> GeoAxes:
         """An empty map with coasts and degrees; draw on it in x and y."""
         axes = figure.add_subplot(cell, projection=self.projection, facecolor=SEA_FLOOR)
+        axes.patch.set(hatch="////", edgecolor=HATCH, hatch_linewidth=0.4)
         if not (land := self.land()).is_empty:
             axes.add_patch(PathPatch(shapely_to_path(land), fc=LAND, ec=COAST, lw=0.4, zorder=3))
         meridians = round_degrees(*self.region.longitudes, 7 if self.aspect > 0.8 else 3)

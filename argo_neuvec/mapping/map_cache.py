@@ -14,33 +14,38 @@ from argo_neuvec.mapping.mapper import Mapper
 
 SKETCH_CELLS = 400
 BAND_CELLS = 1_000
-KEPT_CELLS = 2_000_000  # 40 MB
+KEPT_CELLS = 5_000_000  # 100 MB
 
 
 class MapCache:
-    """Any thread may ask it. Work goes band by band of latitude, so it can stop early and lose nothing."""
+    """Any thread may ask it. Work goes band by band of latitude, so it can stop early and lose nothing.
 
-    def __init__(self, mapper: Mapper, resolution: float) -> None:
-        self._mapper, self._nodes = mapper, grids.Grid.over(mapper.region, resolution, [], [])
+    A column costs little more than one level, so a day's maps at all of `stops` are made together.
+    """
+
+    def __init__(self, mapper: Mapper, resolution: float, stops: Sequence[float]) -> None:
+        self._mapper, self._nodes = mapper, grids.Grid.over(mapper.region, resolution, [], stops)
         self._names = list(grids.shapes(mapper, self._nodes))
         rows = max(BAND_CELLS // len(self._nodes.longitude), 1)
         self._bands = [(row, row + rows) for row in range(0, len(self._nodes.latitude), rows)]
         self._kept: OrderedDict[tuple, np.ndarray] = OrderedDict()
+        self._most = max(KEPT_CELLS // (BAND_CELLS * len(stops)), 3 * len(self._bands))
         self._lock = threading.Lock()
 
     def has(self, day: np.datetime64, pressure: float) -> bool:
-        return all((day, pressure, band) in self._kept for band in self._bands)
+        return all((day, self._levels(pressure), band) in self._kept for band in self._bands)
 
     def exact(self, day: np.datetime64, pressure: float) -> xr.Dataset:
         """The same as `grids.fill` gives."""
-        pieces = [self._band(day, [pressure], band)[pressure] for band in self._bands]
+        levels = self._levels(pressure)
+        pieces = [self._band(day, levels, band)[:, levels.index(pressure)] for band in self._bands]
         return self._dataset(day, pressure, np.concatenate(pieces, axis=1))
 
-    def prepare(self, day: np.datetime64, pressures: Sequence[float], wanted: Callable[[], bool]) -> None:
-        """Make maps ahead, for as long as they are `wanted`. Many levels cost little more than one."""
+    def prepare(self, day: np.datetime64, pressure: float, wanted: Callable[[], bool]) -> None:
+        """Make a map ahead, for as long as it is `wanted`."""
         for band in self._bands:
             if wanted():
-                self._band(day, pressures, band)
+                self._band(day, self._levels(pressure), band)
 
     def sketch(self, day: np.datetime64, pressure: float) -> xr.Dataset:
         """Interpolated from a few hundred nodes, with the exact map's grid and mask."""
@@ -55,23 +60,21 @@ class MapCache:
             day, pressure, np.where(is_sea(axes[1], axes[0][:, None], pressure), fine, np.nan)
         )
 
-    def _band(self, day: np.datetime64, pressures: Sequence[float], band: tuple[int, int]) -> dict:
-        """For each pressure, the band's [variable, latitude, longitude]."""
+    def _levels(self, pressure: float) -> tuple[float, ...]:
+        return tuple(self._nodes.pres) if pressure in self._nodes.pres else (pressure,)
+
+    def _band(self, day: np.datetime64, levels: tuple[float, ...], band: tuple[int, int]) -> np.ndarray:
+        """[variable, level, latitude, longitude]"""
+        key = day, levels, band
+        if (piece := self._kept.get(key)) is None:
+            made = grids.fill(self._mapper, self._at(day, levels).part(latitude=slice(*band)))
+            piece = np.stack([made[name].to_numpy()[0] for name in self._names])
         with self._lock:
-            found = {
-                level: self._kept[key] for level in pressures if (key := (day, level, band)) in self._kept
-            }
-        if missing := sorted(set(pressures) - set(found)):
-            made = grids.fill(self._mapper, self._at(day, missing).part(latitude=slice(*band)))
-            fields = np.stack([made[name].to_numpy()[0] for name in self._names], axis=1)
-            found |= dict(zip(missing, map(np.copy, fields), strict=True))
-        with self._lock:
-            for level, piece in found.items():
-                self._kept[day, level, band] = piece
-                self._kept.move_to_end((day, level, band))
-            while len(self._kept) * BAND_CELLS > KEPT_CELLS:
+            self._kept[key] = piece
+            self._kept.move_to_end(key)
+            while len(self._kept) > self._most:
                 self._kept.popitem(last=False)
-        return found
+        return piece
 
     def _at(self, day: np.datetime64, pressures: Sequence[float]) -> grids.Grid:
         return replace(self._nodes, time=np.array([day], "datetime64[s]"), pres=np.array(pressures, float))

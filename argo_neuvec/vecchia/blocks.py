@@ -16,7 +16,7 @@ def in_blocks(work: Callable[[slice], Result], count: int, size: int) -> list[Re
     """
     blocks = [slice(start, start + size) for start in range(0, max(count, 1), size)]
     cores, work = torch.get_num_threads(), torch.no_grad()(work)
-    if cores == 1 or len(blocks) == 1:
+    if cores == 1:
         return list(map(work, blocks))
     pool = ThreadPoolExecutor(cores, initializer=_use_one_core)
     try:

@@ -16,6 +16,7 @@ CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", 
 NO_CHROMIUM = "there is no chromium on PATH; on Debian or Ubuntu, run `apt-get install chromium`"
 QUIET = ["gpu", "quic", "background-networking", "component-update", "sync"]
 LOOPBACK_ONLY = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"
+WINDOW = {"width": 1366, "height": 768}
 PATIENCE_SECONDS = 180  # only ever reached by a failure
 
 MODEL = "const model = (name) => window.Bokeh?.documents[0]?.get_model_by_name(name);"
@@ -57,7 +58,7 @@ def chromium():
     with sync_playwright() as playwright:
         flags = ["--no-first-run", LOOPBACK_ONLY, *(f"--disable-{feature}" for feature in QUIET)]
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=flags)
-        context = browser.new_context(viewport={"width": 1366, "height": 768})
+        context = browser.new_context(viewport=WINDOW)
         context.set_default_timeout(PATIENCE_SECONDS * 1000)
         yield context
         browser.close()

@@ -116,8 +116,10 @@ def test_sliders_hover_downloads_and_the_link(trained, atlas, server, visit, tmp
     page.keyboard.up("Control")
     visitor.wait_for_url("anomaly=1&zoom=")
     # A colleague gets the same view, by the machine's other name, and has it to themselves.
-    colleague = visit(visitor.ask("location.href").replace("127.0.0.1", "localhost"))
+    link = visitor.ask("location.href").replace("127.0.0.1", "localhost")
+    colleague = visit(f"{link}&point={longitude},{latitude}")
     colleague.wait_for_map("Anomaly (°C) at 210 dbar")
+    colleague.wait_for_text("What the prediction leaned on")
     span = "model('map spread').x_range.span"
     assert colleague.ask(span) == pytest.approx(visitor.ask(span), rel=0.02) and visitor.ask(span) < x
     title = visitor.ask("model('map value').title.text")

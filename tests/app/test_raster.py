@@ -17,7 +17,9 @@ def test_each_pixel_and_contour_holds_the_value_of_its_own_place(region):
     north, east = xr.broadcast(*(xr.DataArray(values, {name: values}) for name, values in axes.items()))
     wet = (north < 40) | (north > 50)
     shading = Shading("", SPREAD_COLOURS, 0, 1)
-    raster = rasterise(chart, north.where(wet), east.where(wet), np.array([25.5, 45]), shading, shading)
+    raster = rasterise(
+        chart, north.where(wet), east.where(north < 60), np.array([25.5, 45]), shading, shading
+    )
 
     (value,), (spread,) = raster.image["value"], raster.image["spread"]
     rows, columns = value.shape
@@ -28,5 +30,6 @@ def test_each_pixel_and_contour_holds_the_value_of_its_own_place(region):
     assert value[clear, 0] == pytest.approx(latitude[clear], abs=0.01)
     assert spread[0] == pytest.approx(longitude, abs=0.01)
     assert np.isnan(value[np.abs(latitude - 45) < 5.4]).all()
+    assert np.isnan(spread[latitude > 60]).all() and np.isfinite(spread[latitude < 59]).all()
     assert chart.latitude(raster.lines["y"][:-1]) == pytest.approx(25.5, abs=0.01)
     assert raster.labels["text"] == ["25.5"]

@@ -1,5 +1,6 @@
 """The learned kernel: eddies, a local climate and a large scale, whose ranges and sizes follow the site."""
 
+import math
 from typing import Any, NamedTuple
 
 import torch
@@ -76,8 +77,9 @@ class Mixture(torch.autograd.Function):
         left = torch.cat([-2 * points, norms + Mixture.SOFTENING, ones], 2)
         squares = left.mT @ torch.cat([points, ones, norms], 2)
         squares.diagonal(dim1=2, dim2=3).zero_()
-        distance = squares.clamp_(0, Mixture.FURTHEST**2).sqrt_()
-        decay = distance.neg().exp_()
+        # Torch leaves sqrt and exp to MKL, which is three times as slow as these on other makers' processors.
+        distance = squares.clamp_(1e-20, Mixture.FURTHEST**2).rsqrt().mul_(squares)
+        decay = torch.mul(distance, -math.log2(math.e), out=squares).exp2_()
         bends = torch.cat([smoothness[None], smoothness.new_ones(2)])
         if any(ctx.needs_input_grad):
             ctx.save_for_backward(points, variances, bends, decay, distance.clone())
