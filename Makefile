@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := $(BIN)/pip install -q --no-compile
 TORCH := torch==2.13.0
 
 .PHONY: demo test benchmarks browser
@@ -22,17 +23,17 @@ benchmarks: .venv/benchmarks browser
 .venv/torch:
 	$(PYTHON) -m venv .venv
 	if [ "$$(uname)" = Linux ] && ! nvidia-smi >/dev/null 2>&1; then \
-		$(BIN)/pip install -q "$(TORCH)+cpu" 2>/dev/null || \
-		$(BIN)/pip install -q "$(TORCH)" --index-url https://download.pytorch.org/whl/cpu; \
-	else $(BIN)/pip install -q "$(TORCH)"; fi
+		$(INSTALL) "$(TORCH)+cpu" 2>/dev/null || \
+		$(INSTALL) "$(TORCH)" --index-url https://download.pytorch.org/whl/cpu; \
+	else $(INSTALL) "$(TORCH)"; fi
 	touch $@
 
 .venv/product: pyproject.toml | .venv/torch
-	$(BIN)/pip install -q -e .
+	$(INSTALL) -e .
 	touch $@
 
 .venv/dev .venv/benchmarks: pyproject.toml | .venv/torch
-	$(BIN)/pip install -q --no-compile -e ".[$(@F)]"
+	$(INSTALL) -e ".[$(@F)]"
 	touch $@ .venv/product
 
 browser:

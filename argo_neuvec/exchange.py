@@ -106,13 +106,8 @@ def export(workspace: Workspace, out: Path) -> int:
     def months() -> Iterator[pd.DataFrame]:
         nonlocal count
         for month in progress(store.months(), "exporting months"):
-            values = store.read(month)
-            wanted = config.selection.contains(values) & ~values["platform_number"].isin(
-                config.exclude_floats
-            )
-            values = values.loc[
-                wanted & values[column].notna(), [*PROFILE, "time", "longitude", "latitude", "pres", column]
-            ]
+            values = config.select(store.read(month)).dropna(subset=column)
+            values = values[[*PROFILE, "time", "longitude", "latitude", "pres", column]]
             count += len(values)
             yield values.assign(time=values["time"].dt.tz_localize("UTC"), **mark)
         if not count:

@@ -50,8 +50,9 @@ class Workspace:
                 f"Make one with `argo-neuvec init {path}` or `argo-neuvec import {path} FILE`."
             )
         self.store = Store(self.path / "store")
-        self._mapping = threading.Lock()
-        self._mapper: tuple[Hashable, Mapper] | None = None
+        self._preparing = threading.RLock()
+        self._evidence: tuple[Hashable, Evidence] | None = None
+        self._mapper: tuple[Path, Evidence, Mapper] | None = None
 
     def train(
         self, model: str | None = None, seed: int = 0, device: str = "auto", publish: bool = True
@@ -170,19 +171,22 @@ class Workspace:
 
     def observations(self) -> dd.DataFrame:
         """The values that the configuration selects, lazily, a partition a month."""
-        config = self.config
-        return self.store.lazy().map_partitions(
-            lambda month: month[
-                config.selection.contains(month) & ~month["platform_number"].isin(config.exclude_floats)
-            ]
-        )
+        return self.store.lazy().map_partitions(self.config.select)
 
     def evidence(self) -> Evidence:
+        """Those values as profiles: the same object until the store or the configuration changes."""
         from argo_neuvec.data.profiles import Evidence
 
-        config = self.config
-        layer = config.selection.min_pressure, config.selection.max_pressure
-        return Evidence.prepare(self.observations(), VARIABLES[config.variable], *layer)
+        with self._preparing:
+            config = self.config
+            state = config, tuple(self.store.fingerprints().items())
+            if self._evidence is None or self._evidence[0] != state:
+                layer = config.selection.min_pressure, config.selection.max_pressure
+                self._evidence = (
+                    state,
+                    Evidence.prepare(self.observations(), VARIABLES[config.variable], *layer),
+                )
+            return self._evidence[1]
 
     def score(self, folder: Path) -> dict[str, Any]:
         """`evaluate` without the peers and the files."""
@@ -193,18 +197,17 @@ class Workspace:
 
     def mapper(self) -> Mapper:
         """The published model on the store as it is now: the same object until either changes."""
-        with self._mapping:
-            folder, config = self.published(), self.config
-            state = folder, config, tuple(self.store.fingerprints().items())
-            if self._mapper is None or self._mapper[0] != state:
+        with self._preparing:
+            folder, evidence = self.published(), self.evidence()
+            if self._mapper is None or self._mapper[0] != folder or self._mapper[1] is not evidence:
                 from argo_neuvec.mapping.fitting import Fitted
                 from argo_neuvec.mapping.mapper import Mapper
 
                 mapper = Mapper(
-                    Fitted.load(folder), self.evidence(), config.selection.region, self.store.synthetic
+                    Fitted.load(folder), evidence, self.config.selection.region, self.store.synthetic
                 )
-                self._mapper = state, mapper
-            return self._mapper[1]
+                self._mapper = folder, evidence, mapper
+            return self._mapper[2]
 
     def _grid(
         self,

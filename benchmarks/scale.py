@@ -1,7 +1,7 @@
 """A synthetic global array through import, train and a 1° map, at 3 and at 30 months."""
 
 import tempfile
-import time
+import timeit
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -34,7 +34,7 @@ def stages(folder: Path, points: int) -> dict[str, str | float]:
     casts = mapper.predictor.model.casts(mapper.profiles)
     places = {"longitude": rng.uniform(-180, 180, points), "latitude": rng.uniform(-60, 60, points)}
     work = {
-        "prepare": workspace.evidence,
+        "prepare": lambda: Workspace(workspace.path).evidence(),
         "neighbours of every profile": lambda: Search(casts.sites, casts.floats).nearest(
             casts.sites, casts.floats
         ),
@@ -43,9 +43,7 @@ def stages(folder: Path, points: int) -> dict[str, str | float]:
         ),
     }
     for name, stage in work.items():
-        start = time.perf_counter()
-        stage()
-        found[name] = time.perf_counter() - start
+        found[name] = min(timeit.repeat(stage, number=1, repeat=3))
 
     maps = xr.load_dataset(folder / "map.zarr", engine="zarr").sel(latitude=slice(-60, 60))
     table = maps.to_dataframe().dropna().reset_index()

@@ -12,6 +12,7 @@ from argo_neuvec.mapping import cartography as look
 from argo_neuvec.mapping import cuts
 from argo_neuvec.mapping.map_cache import MapCache
 from argo_neuvec.mapping.mapper import NEARBY_DAYS, Mapper
+from argo_neuvec.mapping.readings import Readings
 from argo_neuvec.workspace import Workspace
 
 MOST_CELLS = 12_000  # in a map that must follow a slider
@@ -27,7 +28,7 @@ class Atlas:
         self.source = config.source
         self.scores = scores
         self.chart = look.Chart(self.region)
-        self.casts = cuts.Casts(mapper.profiles)
+        self.casts = Readings(mapper.profiles)
         self.days = np.unique(self.casts.day)
         self.first, self.last = self.days[0], self.days[-1] + DAYS_PAST_THE_DATA
         self.opening_day = mapper.well_observed_day()
@@ -99,7 +100,7 @@ class Library:
 
 
 def _affordable(resolution: float, region: Region) -> float:
-    while region.width * (region.north - region.south) / resolution**2 > MOST_CELLS:
+    while region.cells(resolution) > MOST_CELLS:
         resolution *= 2
     return resolution
 

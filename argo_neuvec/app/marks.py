@@ -11,8 +11,8 @@ from argo_neuvec.app.atlas import Atlas
 from argo_neuvec.app.frames import Frame
 from argo_neuvec.app.maps import FONT, MapPair
 from argo_neuvec.app.view import View
+from argo_neuvec.data.region import Position
 from argo_neuvec.mapping import cartography as look
-from argo_neuvec.mapping.cuts import Position
 from argo_neuvec.mapping.mapper import NEARBY_DAYS
 
 CHOSEN = "#e6007e"

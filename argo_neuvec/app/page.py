@@ -23,7 +23,7 @@ from argo_neuvec.app.plots import wrapping_row
 from argo_neuvec.app.point import PointTab
 from argo_neuvec.app.section import SectionTab
 from argo_neuvec.app.view import TABS, View
-from argo_neuvec.mapping.cuts import Position
+from argo_neuvec.data.region import Position
 
 PLAY_MS = 200
 SETTLE_MS = 250  # the tabs and the URL wait this long for a slider to come to rest

@@ -7,22 +7,24 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, fields, replace
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from argo_neuvec.config import spelling
-from argo_neuvec.data.region import Region
+from argo_neuvec.data.region import MOST_CELLS, Region
 from argo_neuvec.data.schema import VARIABLES
 from argo_neuvec.data.selection import Selection
 from argo_neuvec.data.text import decode
 from argo_neuvec.errors import UserError, require_format
 from argo_neuvec.files import write_text
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 FORMAT = 1
 SOURCES = ("erddap", "argovis", "gdac", "none")
 MODELS = ("neuvec", "neuvec-paper", "mt15", "sm", "dtsm")
 GULF_STREAM = Region(-75, -45, 30, 45)
 MAX_BYTES = 1_000_000
-MAX_CELLS = 30_000_000  # as for any map, but refused before the fetching and training that lead to one
 
 
 def today() -> date:
@@ -85,6 +87,10 @@ class Config:
         values |= values.pop("region")
         return {key: values[key] for key in KEYS}
 
+    def select(self, values: "pd.DataFrame") -> "pd.DataFrame":
+        """The rows of the store that the workspace uses."""
+        return values[self.selection.contains(values) & ~values["platform_number"].isin(self.exclude_floats)]
+
     def domain(self) -> dict[str, Any]:
         """A model says nothing of other water or other seasons than those it was trained on."""
         settings = self.settings() | {"months": list(self.selection.months)}
@@ -114,10 +120,9 @@ class Config:
             raise UserError("`min_pressure` must be less than `max_pressure`.")
         if any(not selection.min_pressure <= level <= selection.max_pressure for level in self.map_pressures):
             raise UserError("`map_pressures` must lie between `min_pressure` and `max_pressure`.")
-        region = selection.region
-        if region.width * (region.north - region.south) / self.resolution**2 > MAX_CELLS:
+        if selection.region.cells(self.resolution) > MOST_CELLS:  # now, and not after fetching and training
             raise UserError(
-                f"A map would pass the limit of {MAX_CELLS:,} cells. Give a coarser `resolution`."
+                f"A map would pass the limit of {MOST_CELLS:,} cells. Give a coarser `resolution`."
             )
         folder = self.source == "gdac" and "://" not in (self.server or "")
         if self.server and not folder and not re.match(r"https?://[^/]", self.server):

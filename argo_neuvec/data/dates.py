@@ -95,9 +95,7 @@ def _days(text: str, date_order: str | None) -> dict[str, date]:
     elif not (parts[0].isdigit() and parts[1].isdigit()):  # the month has its name
         settled = _day(parts, "dmy") or _day(parts, "mdy")
     else:
-        dotted = bool(
-            re.fullmatch(r"\d+\. ?\d+\. ?\d{4}\W*", text) and _day(parts, "dmy")
-        )  # always day first
+        dotted = re.fullmatch(r"\d+\. ?\d+\. ?\d{4}\W*", text) and _day(parts, "dmy")  # always day first
         orders = [date_order] if date_order else ["dmy"] if dotted else ORDERS
         return {order: day for order in orders if (day := _day(parts, order))}
     return dict.fromkeys(ORDERS, settled) if settled else {}

@@ -23,9 +23,7 @@ from argo_neuvec.progress import progress
 
 log = logging.getLogger(__name__)
 
-SETTLING = timedelta(
-    days=30
-)  # profiles reach the servers late, so a month stays open this long after it ends
+SETTLING = timedelta(days=30)  # profiles come late, so a month stays open this long after it ends
 SHARP_SHRINK = 0.6  # a reply with less than this share of a month's values is not believed
 MAX_TIME_OUTS = 5  # months in a row, after which the rest wait for the next run
 WIDEST_REQUEST = 60  # degrees of longitude

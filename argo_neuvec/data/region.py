@@ -7,6 +7,9 @@ from numpy.typing import ArrayLike
 
 from argo_neuvec.errors import UserError
 
+Position = tuple[float, float]  # longitude, latitude
+MOST_CELLS = 30_000_000  # in one horizontal map: the globe at 0.05°
+
 
 def wrap(longitude: ArrayLike, west: float = -180.0) -> np.ndarray:
     """The same meridians from `west` up to `west` + 360. Those already there keep every digit."""
@@ -44,6 +47,10 @@ class Region:
         """The western and eastern edges, increasing: the eastern one passes 180 across the date line."""
         west = float(wrap(self.west))
         return west, west + self.width
+
+    def cells(self, resolution: float) -> float:
+        """About how many a grid of that many degrees has."""
+        return self.width * (self.north - self.south) / resolution**2
 
     def contains(self, longitude: ArrayLike, latitude: ArrayLike) -> np.ndarray:
         west, east = self.longitudes

@@ -23,8 +23,6 @@ from argo_neuvec.files import atomic, writable
 
 log = logging.getLogger(__name__)
 
-log = logging.getLogger(__name__)
-
 MOST_POINTS = 50_000_000
 MOST_POINT_BYTES = 4_000_000_000
 RANGES = {"longitude": (-180, 360), "latitude": (-90, 90), "pres": POSSIBLE["pres"]}

@@ -32,9 +32,8 @@ def profile_numbers(levels: pd.DataFrame) -> np.ndarray:
     """Each row's profile, counted from zero in sorted order."""
     platform = pd.factorize(levels["platform_number"], sort=True)[0]
     cycle = levels["cycle_number"].to_numpy("int64")
-    return pd.factorize((platform << 33) + (cycle << 1) + (levels["direction"] == "D").to_numpy(), sort=True)[
-        0
-    ]
+    key = (platform << 33) + (cycle << 1) + (levels["direction"] == "D").to_numpy()
+    return pd.factorize(key, sort=True)[0]
 
 
 def run_starts(*sorted_keys: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The full evaluation of a saved model: beside its peers, as scores.json and report.html in its folder."""
 
 import logging
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import xarray as xr
 from argo_neuvec.data.basemap import is_sea
 from argo_neuvec.data.profiles import Evidence
 from argo_neuvec.data.region import Region
+from argo_neuvec.errors import UserError
 from argo_neuvec.files import write_json
 from argo_neuvec.mapping import evaluation
 from argo_neuvec.mapping.fitting import Fitted, fit
@@ -31,8 +33,7 @@ def assess(folder: Path, evidence: Evidence, region: Region, synthetic: bool) ->
     name = fitted.facts["model"]
     errors = {name: trial.errors(fitted)}
     if name != PEER:
-        log.info("Fitting %s, to compare with.", PEER)
-        errors[PEER] = trial.errors(fit(PEER, evidence, fitted.facts["seed"], "cpu"))
+        errors[PEER] = trial.errors(_peer(folder / PEER, evidence, fitted.facts["seed"]))
     errors["climatology"] = trial.climatology_errors(fitted).dropna()
     scores = {model: evaluation.scores(table) for model, table in errors.items()}
     suspects = evaluation.suspects(fitted, evidence)
@@ -64,12 +65,23 @@ def assess(folder: Path, evidence: Evidence, region: Region, synthetic: bool) ->
     return found
 
 
+def _peer(folder: Path, evidence: Evidence, seed: int) -> Fitted:
+    """Fitted once and kept, so that it ages as the model does, and later evaluations are quick."""
+    with suppress(UserError):
+        return Fitted.load(folder)
+    log.info("Fitting %s, to compare with.", PEER)
+    peer = fit(PEER, evidence, seed, "cpu")
+    folder.mkdir(exist_ok=True)
+    peer.save(folder)
+    return peer
+
+
 def _learned(mapper: Mapper) -> xr.Dataset | None:
     if not isinstance(mapper.predictor, OceanPredictor):
         return None
     region, (top, bottom) = mapper.region, mapper.pressures
     day, pres = mapper.well_observed_day(), top + 0.4 * (bottom - top)
-    nodes = Grid.over(region, np.sqrt(region.width * (region.north - region.south) / CELLS_SHOWN), day, pres)
+    nodes = Grid.over(region, np.sqrt(region.cells(1) / CELLS_SHOWN), day, pres)
     longitude, latitude = np.meshgrid(nodes.longitude, nodes.latitude)
     found = mapper.predictor.learned(day, longitude.ravel(), latitude.ravel(), pres).reshape(
         -1, *longitude.shape

@@ -27,7 +27,6 @@ MOST_VALUES = 10**11
 
 def write_zarr(mapper: Mapper, nodes: Grid, path: Path) -> None:
     """The cube grows in a hidden folder, and takes the name `path` when it is whole."""
-    mapper.check(nodes.time, nodes.pres)
     if nodes.values > MOST_VALUES:
         raise UserError(
             f"That cube has {nodes.values:,} numbers, and the limit is {MOST_VALUES:,}. Ask for less."

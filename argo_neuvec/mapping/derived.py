@@ -92,7 +92,7 @@ def _check(mapper: Mapper, quantity: str, layer: tuple[float, float], samples: i
 
 def _cell_centres(region: Region, cells: int) -> tuple[np.ndarray, np.ndarray]:
     """The latitudes and longitudes of about `cells` cells that tile the region."""
-    side = np.sqrt(region.width * (region.north - region.south) / cells)
+    side = np.sqrt(region.cells(1) / cells)
 
     def centres(low: float, high: float) -> np.ndarray:
         count = int(np.clip(round((high - low) / side), 2, cells))

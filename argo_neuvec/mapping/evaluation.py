@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import torch
 import xarray as xr
 from scipy.spatial import KDTree
 from scipy.stats import t as student
@@ -14,7 +15,7 @@ from argo_neuvec.data.schema import PROFILE
 from argo_neuvec.errors import UserError
 from argo_neuvec.mapping.fitting import Fitted, Predictor, held_out
 from argo_neuvec.mapping.mapper import DAY, NEARBY_DAYS, SITE
-from argo_neuvec.mapping.ocean.geometry import EARTH_KM, YEAR
+from argo_neuvec.mapping.ocean.geometry import YEAR, Sites
 from argo_neuvec.vecchia.scores import reach_95
 
 LEVELS = 13  # a float that samples finely counts no more than any other
@@ -162,8 +163,8 @@ def _table(targets: xr.Dataset, mean: np.ndarray, sd: np.ndarray, freedom: float
 
 
 def _km(places: xr.Dataset | pd.DataFrame) -> np.ndarray:
-    lon, lat = (np.radians(places[name].to_numpy()) for name in ("longitude", "latitude"))
-    return EARTH_KM * np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], -1)
+    sites = Sites.at(places["time"], places["longitude"], places["latitude"], torch.device("cpu"))
+    return sites.km.double().numpy()
 
 
 def _place_and_season(profiles: xr.Dataset) -> np.ndarray:

@@ -20,7 +20,9 @@ from argo_neuvec.mapping.ocean.climatology import FOLDS
 from argo_neuvec.mapping.ocean.learning import learn
 from argo_neuvec.mapping.ocean.model import OceanModel
 from argo_neuvec.mapping.ocean.predictor import OceanPredictor
-from argo_neuvec.mapping.paper import PaperModel
+from argo_neuvec.mapping.paper.model import PaperModel
+from argo_neuvec.mapping.paper.pool import paper_values
+from argo_neuvec.mapping.paper.predictor import PaperPredictor
 from argo_neuvec.vecchia.devices import choose_device
 
 log = logging.getLogger(__name__)
@@ -69,7 +71,8 @@ class Fitted:
             )
         if isinstance(self.model, OceanModel):
             return OceanPredictor(self.model, evidence.profiles)
-        return self.model.condition(evidence.observations, evidence.variable.column)
+        values = paper_values(evidence.observations, evidence.variable.column, self.model.seed)
+        return PaperPredictor(self.model, values)
 
     def blind_predictors(
         self, evidence: Evidence, floats: Collection[str]

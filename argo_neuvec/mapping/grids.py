@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from argo_neuvec.data.basemap import is_sea
-from argo_neuvec.data.region import Region
+from argo_neuvec.data.region import MOST_CELLS, Region
 from argo_neuvec.data.schema import ARGO_CREDIT
 from argo_neuvec.errors import UserError
 from argo_neuvec.files import atomic
@@ -18,7 +18,6 @@ from argo_neuvec.progress import progress
 
 FORMAT = 1
 DIMS = ("time", "pres", "latitude", "longitude")
-MOST_CELLS = 30_000_000  # in one horizontal map: the globe at 0.05°
 MOST_VALUES_IN_MEMORY = 250_000_000
 MOST_CELLS_DRAWN = 300_000
 COORDINATES = {
@@ -53,7 +52,7 @@ class Grid:
         """Nodes at whole multiples of `resolution`. Across the date line, longitudes run on past 180."""
         if not 0 < resolution < np.inf:
             raise UserError(f"The resolution is {resolution:g}°. Give one above 0.")
-        cells = region.width * (region.north - region.south) / resolution**2
+        cells = region.cells(resolution)
         if cells > (limit := MOST_CELLS_DRAWN if samples else MOST_CELLS):
             raise UserError(
                 f"At {resolution:g}° the region has {cells:,.0f} cells, and the limit"

@@ -55,8 +55,8 @@ class Mapper:
             log.warning("%s points lie outside the workspace's region, where less is known.", f"{outside:,}")
         site = points.groupby(SITE, sort=False).ngroup().to_numpy()
         levels = np.bincount(site)[site]
-        # Lone points go by pressure, since a block solves only at the depths that it needs.
-        order = np.lexsort((site, pres * (levels == 1), levels))
+        # Nearby sites go together, so that the neighbours of one are still in the cache for the next.
+        order = np.lexsort((site, longitude, latitude // 3, levels))
         tables = []
         for rows in np.split(order, np.flatnonzero(np.diff(levels[order])) + 1):
             table = rows.reshape(-1, levels[rows[0]])

@@ -11,8 +11,9 @@ from argo_neuvec.cluster import cluster
 from argo_neuvec.data.prepare import Scaling
 from argo_neuvec.data.region import Region
 from argo_neuvec.errors import UserError
-from argo_neuvec.mapping import paper
-from argo_neuvec.mapping.paper_pool import paper_values
+from argo_neuvec.mapping.paper import model as paper
+from argo_neuvec.mapping.paper.pool import paper_values
+from argo_neuvec.mapping.paper.predictor import PaperPredictor
 from argo_neuvec.reproduce import budgets
 from argo_neuvec.reproduce.outputs import write_outputs
 from argo_neuvec.reproduce.runs import Outcome, Report, Run
@@ -80,7 +81,7 @@ class ArgoCell:
             on_save=report,
             label=self.name,
         )
-        mean, sigma, _ = paper.Predictor(model, known).predict(
+        mean, sigma, _ = PaperPredictor(model, known).predict(
             test["time"], test["longitude"], test["latitude"], test["pres"], floats=test["platform_number"]
         )
         columns = (test["value"].to_numpy(), mean, sigma, pd.factorize(test["platform_number"])[0])

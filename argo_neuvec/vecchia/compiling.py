@@ -51,11 +51,8 @@ def compile_loss(model: Any, example: Any, backend: str = "inductor") -> bool:
         for name, layer in network.named_children():
             if isinstance(layer, nn.GELU):
                 setattr(network, name, QuickGelu())
-    options: dict[str, Any] | None = None
-    if backend == "inductor":
-        options = {
-            "cpp.enable_floating_point_contract_flag": "fast"
-        }  # a multiply and an add as one instruction
+    # A multiply and an add as one instruction.
+    options: Any = {"cpp.enable_floating_point_contract_flag": "fast"} if backend == "inductor" else None
     torch.compiler.reset()  # or the models and sizes compiled before would count towards torch's limit
     compiled = torch.compile(model.loss, dynamic=False, fullgraph=True, backend=backend, options=options)
     model.train()

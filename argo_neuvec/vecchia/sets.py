@@ -1,11 +1,12 @@
 """Networks over a set of rows [..., m, k], at a cost linear in m.
 
 `weight` [..., m] is a mask, or any weight, on each row's term in the sums. With `mixed`, training multiplies
-in bfloat16 where the hardware can; the layer that reads the rows and the sums stay in float32.
+in bfloat16 where the hardware can; the sums stay in float32.
 """
 
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -30,13 +31,16 @@ def start_at_zero(network: nn.Sequential) -> None:
         nn.init.zeros_(parameter)
 
 
-def apply_mixed(network: Iterable[nn.Module], inputs: Tensor, mixed: bool) -> Tensor:
-    """Each layer in turn, in mixed precision after the first: bfloat16 is too coarse for positions."""
+def apply_mixed(network: Iterable[Any], inputs: Tensor, mixed: bool) -> Tensor:
+    """Each layer in turn. One bfloat16 is too coarse for a position, so each goes in as the sum of two."""
     first, *others = network
-    hidden = first(inputs)
-    if mixed and has_bfloat16(inputs.device):
-        hidden = hidden.bfloat16()
     with mixed_precision(inputs.device, mixed):
+        if mixed and has_bfloat16(inputs.device):
+            coarse = (128 * inputs).round() / 128  # exact in bfloat16; the compiler would undo a mere cast
+            both = torch.cat([coarse, inputs - coarse], dim=-1)
+            hidden = nn.functional.linear(both, first.weight.repeat(1, 2), first.bias)
+        else:
+            hidden = first(inputs)
         for layer in others:
             hidden = layer(hidden)
     return hidden

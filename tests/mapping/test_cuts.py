@@ -6,6 +6,7 @@ import xarray as xr
 
 from argo_neuvec.data.schema import VARIABLES
 from argo_neuvec.mapping import cuts
+from argo_neuvec.mapping.readings import Readings
 
 DAY = np.datetime64("2020-03-01")
 
@@ -39,7 +40,7 @@ def casts():
     }
     values = [[20, 10, np.nan], [22, 12, 8], [24, 14, 10]]
     profiles = {name: ("profile", column) for name, column in coords.items()} | {"pres": [0, 100, 300]}
-    return cuts.Casts(xr.Dataset({"value": (("profile", "pres"), values)}, profiles))
+    return Readings(xr.Dataset({"value": (("profile", "pres"), values)}, profiles))
 
 
 def test_readings_are_interpolated_and_never_carried_below_a_profile(casts):

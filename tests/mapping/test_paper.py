@@ -9,8 +9,9 @@ from safetensors.torch import load, save
 
 from argo_neuvec.data.synthetic import SyntheticOcean
 from argo_neuvec.errors import UserError
-from argo_neuvec.mapping import paper
-from argo_neuvec.mapping.paper import QUICK, PaperModel, Predictor, Recipe, paper_values
+from argo_neuvec.mapping.paper.model import QUICK, PaperModel, Recipe
+from argo_neuvec.mapping.paper.pool import paper_values
+from argo_neuvec.mapping.paper.predictor import PaperPredictor
 
 OCEAN = SyntheticOcean(1)
 BRIEF = {"device": "cpu", "recipe": Recipe(3, 4, 1e-3, dropout=0.3), "ranges": torch.tensor([1, 2, 3, 4.0])}
@@ -32,7 +33,8 @@ def values(observations):
 
 @pytest.fixture(scope="module")
 def predictor(observations):
-    return PaperModel.fit("mt15", observations, "temp", 0, "cpu").condition(observations, "temp")
+    model = PaperModel.fit("mt15", observations, "temp", 0, "cpu")
+    return PaperPredictor(model, paper_values(observations, "temp", 0))
 
 
 def test_neighbours_are_the_nearest_of_the_same_year_and_of_other_floats(values):
@@ -69,14 +71,14 @@ def test_a_weight_is_how_far_the_prediction_follows_its_profile(predictor, value
     point = ("2021-01-20", -60, 36, 200)
     top = predictor.weights(*point).nlargest(1, "weight").iloc[0]
     cast = (values.platform_number == top.platform_number) & (values.cycle_number == top.cycle_number)
-    warmed = Predictor(predictor.model, values.assign(value=values.value + cast))
+    warmed = PaperPredictor(predictor.model, values.assign(value=values.value + cast))
     assert warmed.predict(*point)[0] - predictor.predict(*point)[0] == pytest.approx(top.weight, abs=1e-4)
     assert top.weight > 0.05
 
 
 def test_a_target_of_a_named_float_never_sees_that_float(predictor, values):
     own = values.platform_number == values.platform_number[0]
-    without = Predictor(predictor.model, values[~own])
+    without = PaperPredictor(predictor.model, values[~own])
     expected = without.predict(*place(values[own]))
     for asked in (predictor, without):
         found = asked.predict(*place(values[own]), floats=values[own].platform_number)
@@ -85,7 +87,7 @@ def test_a_target_of_a_named_float_never_sees_that_float(predictor, values):
 
 def test_blocks_do_not_change_predictions(predictor, values, monkeypatch):
     expected = predictor.predict(*place(values[::20]))
-    monkeypatch.setattr(paper, "TARGETS_AT_ONCE", 9)
+    monkeypatch.setattr("argo_neuvec.mapping.paper.predictor.TARGETS_AT_ONCE", 9)
     np.testing.assert_allclose(predictor.predict(*place(values[::20])), expected, rtol=1e-4)
     assert np.shape(predictor.predict(*place(values[:0]))) == (3, 0)
 
@@ -96,7 +98,7 @@ def test_settings_and_weights_restore_each_model_and_a_seed_repeats_it(name, val
     restored = PaperModel.from_settings(json.loads(json.dumps(model.settings())))
     restored.load_state_dict(load(save(model.state_dict())))
     first, *others = (
-        Predictor(each, values).predict(*place(values[:5])) for each in (model, again, restored)
+        PaperPredictor(each, values).predict(*place(values[:5])) for each in (model, again, restored)
     )
     assert np.isfinite(first).all()
     np.testing.assert_array_equal(others, [first, first])
@@ -104,7 +106,7 @@ def test_settings_and_weights_restore_each_model_and_a_seed_repeats_it(name, val
 
 def test_a_single_value_still_gives_a_finite_answer(values):
     model = PaperModel.fit_values("mt15", values[:1], **BRIEF)
-    assert np.isfinite(Predictor(model, values[:1]).predict(*place(values[::50]))).all()
+    assert np.isfinite(PaperPredictor(model, values[:1]).predict(*place(values[::50]))).all()
 
 
 def test_mistakes_are_named(values):
@@ -118,7 +120,7 @@ def test_mistakes_are_named(values):
 
 def test_prediction_follows_the_model_and_not_the_default_device(predictor, values):
     with torch.device("meta"):
-        elsewhere = Predictor(predictor.model, values).predict(*place(values[:9]))
+        elsewhere = PaperPredictor(predictor.model, values).predict(*place(values[:9]))
     np.testing.assert_array_equal(elsewhere, predictor.predict(*place(values[:9])))
 
 
@@ -126,7 +128,7 @@ def test_prediction_follows_the_model_and_not_the_default_device(predictor, valu
 @pytest.mark.parametrize("name", QUICK)
 def test_a_model_trained_on_cuda_predicts_the_same_on_the_cpu(name, values):
     model = PaperModel.fit_values(name, values, **{**BRIEF, "device": "cuda"})
-    on_cuda = Predictor(model, values).predict(*place(values[:50]))
+    on_cuda = PaperPredictor(model, values).predict(*place(values[:50]))
     np.testing.assert_allclose(
-        on_cuda, Predictor(model.cpu(), values).predict(*place(values[:50])), rtol=1e-2
+        on_cuda, PaperPredictor(model.cpu(), values).predict(*place(values[:50])), rtol=1e-2
     )

@@ -9,7 +9,8 @@ import pytest
 
 from argo_neuvec.cli import build_parser, main
 from argo_neuvec.data.synthetic import SyntheticOcean
-from argo_neuvec.mapping import paper
+from argo_neuvec.mapping.paper.model import PaperModel
+from argo_neuvec.mapping.paper.predictor import PaperPredictor
 from argo_neuvec.reproduce.argo import is_test
 
 SCRIPT = Path(__file__).parents[2] / "pipelines" / "reproduce.sh"
@@ -36,7 +37,7 @@ def test_the_splits_take_a_fifth_of_each_year_or_of_the_floats():
 
 def test_five_models_on_both_splits_see_nothing_of_their_test_values(tmp_path, monkeypatch, capsys):
     fitted, tested = [], []
-    fit, predict = paper.PaperModel.fit_values, paper.Predictor.predict
+    fit, predict = PaperModel.fit_values, PaperPredictor.predict
 
     def watched_fit(name, values, *arguments, **options):
         fitted.append(values)
@@ -47,8 +48,8 @@ def test_five_models_on_both_splits_see_nothing_of_their_test_values(tmp_path, m
         tested.append(floats)
         return predict(predictor, time, *place, floats=floats)
 
-    monkeypatch.setattr(paper.PaperModel, "fit_values", watched_fit)
-    monkeypatch.setattr(paper.Predictor, "predict", watched_predict)
+    monkeypatch.setattr(PaperModel, "fit_values", watched_fit)
+    monkeypatch.setattr(PaperPredictor, "predict", watched_predict)
     out = tmp_path / "out"
     command = ["reproduce", "argo", workspace(tmp_path, 10), "--out", str(out), "--budget", "smoke"]
     assert main(command) == 0

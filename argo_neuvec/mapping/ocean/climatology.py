@@ -23,6 +23,7 @@ BLUR_KM = 30.0  # positions are blurred in training, so that a member cannot lea
 # Small inputs are learned slowly: the broad pattern comes first, then the seasons, and the waves last.
 SEASON_SIZE, WAVE_SIZE = 0.5, 0.08
 USUAL_WIDTH = 48
+MOST_SUMMARISED = 100_000  # profiles
 
 
 class Check(NamedTuple):
@@ -46,9 +47,7 @@ class Climatology(nn.Module):
     extent: Tensor
     frequencies: Tensor
     seasons: Tensor  # [DAYS + 1, 2]: the season that stands for each day of the year
-    level: (
-        Tensor  # and `spread`, `low`, `high`: the mean, sd and extremes of all training values at each knot
-    )
+    level: Tensor  # and `spread`, `low`, `high`: the training values' mean, sd and extremes at each knot
     spread: Tensor
     low: Tensor
     high: Tensor
@@ -90,12 +89,12 @@ class Climatology(nn.Module):
         self, sites: Sites, values: Tensor, levels: Tensor, fold: Tensor, weight: Tensor, check: Check
     ) -> None:
         """Fit values[n, levels], which may be NaN. Profiles are drawn in proportion to `weight`."""
-        self._set_scales(sites, values, levels)
-        inputs, present, values = self._inputs(sites), ~values.isnan(), values.nan_to_num()
-        to_levels = hats(self.knots, levels).T
+        sample = values[:: 1 + len(values) // MOST_SUMMARISED]
+        self._set_scales(sites, sample, levels)
+        inputs, to_levels = self._inputs(sites), hats(self.knots, levels).T
         # Levels crowd near the surface, which should not outvote the thermocline.
-        importance = present * torch.gradient(levels)[0].sqrt()
-        importance /= importance.mean()
+        importance = torch.gradient(levels)[0].sqrt()
+        importance /= (~sample.isnan() * importance).mean()
         blur = torch.cat([BLUR_KM / EARTH_KM / self.extent, self.extent.new_zeros(2)])
         size = int(np.clip(len(values) // 64, 128, 512))
         members = torch.arange(FOLDS, device=fold.device)[:, None]
@@ -104,19 +103,23 @@ class Climatology(nn.Module):
         def next_batch() -> tuple[Tensor, ...]:
             tickets = torch.rand(FOLDS, size, device=fold.device) * cumulative[:, -1:]
             rows = torch.searchsorted(cumulative, tickets, right=True).clamp_max(len(values) - 1)
-            x = inputs[rows]
-            return x + blur * torch.randn_like(x), values[rows], importance[rows], to_levels
+            x, read = inputs[rows], values[rows]
+            return x + blur * torch.randn_like(x), read.nan_to_num(), ~read.isnan() * importance, to_levels
 
-        checked = check.rows
-        rows, place = torch.cat([check.neighbours, checked[:, None]], 1).unique(return_inverse=True)
         # Kriging will mend most of an error that the neighbours share, so only the rest counts in full.
         contrast = nn.functional.pad(-0.7 * check.beta, (0, 1), value=1.0)[:, None]
+        say = weight[check.rows, None] * ~values[check.rows, ::3].isnan() * importance[::3]
+        involved = torch.cat([check.neighbours, check.rows[:, None]], 1)
+        cases = [(fold[check.rows] == member).nonzero()[:, 0] for member in range(FOLDS)]
+        lookups = [involved[own].unique(return_inverse=True) for own in cases]
 
         def blind_error() -> float:
-            mean, _ = self._members(inputs[rows].expand(FOLDS, -1, -1))
-            errors = (values[rows, ::3] - mean @ to_levels[:, ::3]) * present[rows, ::3]
-            left = (contrast @ errors[fold[checked, None], place])[:, 0]
-            return float(weight[checked] @ (left.square() * importance[checked, ::3]).sum(1))
+            total = say.new_zeros(())
+            for member, (own, (rows, place)) in enumerate(zip(cases, lookups, strict=True)):
+                mean, _ = self._members(inputs[None, rows], slice(member, member + 1))
+                errors = (values[rows, ::3] - mean[0] @ to_levels[:, ::3]).nan_to_num()
+                total += (say[own] * (contrast[own] @ errors[place])[:, 0].square()).sum()
+            return float(total)
 
         rate = 1e-2 * (USUAL_WIDTH / self.width) ** 0.5
         train(

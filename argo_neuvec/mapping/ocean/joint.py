@@ -14,9 +14,9 @@ from argo_neuvec.vecchia.kernels import cholesky, krige
 from argo_neuvec.vecchia.model import Conditional
 
 EARLIER = 24  # grid points that each one is conditioned on
-# Part of an error is shared over a wide area, and a kernel fitted to 30 neighbours misses it: the
-# climatology's own. This share of the variance was chosen on synthetic oceans, whose truth is known.
-BROAD_SHARE, BROAD_KM, WAVES = 0.06, 700.0, 16
+# A kernel fitted to 30 neighbours misses the climatology's own error, and the rare ring that no float saw.
+# Neither averages away, so a share of the variance is broad. It was chosen on synthetic oceans.
+BROAD_SHARE, BROAD_KM, WAVES = 0.18, 500.0, 16
 
 
 @torch.no_grad()

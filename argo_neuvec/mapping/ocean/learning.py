@@ -73,8 +73,10 @@ def _examples(
     model: OceanModel, casts: Casts, search: Search, fold: int, rows: Tensor
 ) -> tuple[Examples, Tensor]:
     """As in use: neither the climatology nor the neighbours know the target's float."""
-    pool, sites = Pool(model.climatology, model.knots, casts, fold), casts.sites.take(rows)
+    sites = casts.sites.take(rows)
     index, presence, gap = search.nearest(sites, casts.floats[rows])
+    needed, index = index.unique(return_inverse=True)
+    pool = Pool(model.climatology, model.knots, casts.take(needed), fold)
     normals = pool.normals(sites)
     pres = model.in_layers(torch.rand(len(rows), LAYERS, device=rows.device))
     mean, log_sd = (interpolate(part, model.climatology.knots, pres) for part in normals)

@@ -61,7 +61,7 @@ class OceanModel(nn.Module):
         device = self.knots.device
         return Casts(
             Sites.at(profiles["time"], profiles["longitude"], profiles["latitude"], device),
-            self.knots.new_tensor(profiles["value"].to_numpy()),
+            torch.as_tensor(profiles["value"].to_numpy(), dtype=torch.float32, device=device),  # not copied
             self.knots.new_tensor(profiles["pres"].to_numpy()),
             torch.tensor(pd.factorize(profiles["platform_number"].to_numpy())[0], device=device),
         )

@@ -23,6 +23,9 @@ class Casts(NamedTuple):
     levels: Tensor
     floats: Tensor  # [n], numbered from 0
 
+    def take(self, rows: Tensor) -> "Casts":
+        return Casts(self.sites.take(rows), self.values[rows], self.levels, self.floats[rows])
+
 
 class Surroundings(NamedTuple):
     """B sites with m neighbours each, seen in K layers. Departures are in units of the usual one there."""
@@ -46,12 +49,20 @@ class Pool:
         self.climatology, self.knots, self.fold = climatology, knots, fold
         self.sites, self.levels = casts.sites, casts.levels
         self._to_knots = hats(climatology.knots, knots).T
-        parts = in_blocks(
-            lambda block: self._describe(casts.sites.take(block), casts.values[block]),
-            len(casts.values),
-            PROFILES_AT_ONCE,
-        )
-        self.coordinates, self._departure, self._in_layers = map(torch.cat, zip(*parts, strict=True))
+        # Filled in place, since for the whole archive these are most of the memory.
+        tables = [
+            casts.values.new_empty(len(casts.values), width)
+            for width in (7, len(self.levels), 1 + 3 * len(knots))
+        ]
+        self.coordinates, self._departure, self._in_layers = tables
+
+        def describe(block: slice) -> None:
+            for table, part in zip(
+                tables, self._describe(casts.sites.take(block), casts.values[block]), strict=True
+            ):
+                table[block] = part
+
+        in_blocks(describe, len(casts.values), PROFILES_AT_ONCE)
 
     def normals(self, sites: Sites) -> Normals:
         return self.climatology(sites, self.fold)
