@@ -54,6 +54,18 @@ def heat_content_cases(
     return covered
 
 
+def north_wall_errors(
+    workspace: Workspace, ocean: SyntheticOcean, dates: str, samples: int = 200
+) -> pd.DataFrame:
+    """At each date and longitude: the error in degrees, and whether the interval held the true wall."""
+    wall = workspace.derive("north-wall", dates, region=(-68, -50, 32, 43), samples=samples)
+    wall, latitude = wall.to_dataframe().dropna(subset="estimate").reset_index(), np.arange(32, 43, 0.05)
+    water = ocean.temperature(wall[["time"]], wall[["longitude"]], latitude, 201.5)
+    truth = latitude[np.sign(water - 15).cumsum(1).argmax(1)]
+    missed = (truth < wall["lower_95"]) | (truth > wall["upper_95"])
+    return pd.DataFrame({"error": abs(wall["estimate"] - truth), "covered": ~missed})
+
+
 def at_profiles(workspace: Workspace) -> tuple[float, float]:
     """The error and the standard deviation at stored profiles, over those there a year after the data end."""
     values = workspace.observations().compute().dropna(subset="temp")
@@ -93,7 +105,7 @@ def largest_steps(workspace: Workspace, lines: int = 8) -> dict[str, float]:
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--table", type=Path, help="real floats (default: agulhas)")
-    parser.add_argument("--oceans", type=int, default=10, help="independent synthetic ones")
+    parser.add_argument("--oceans", type=int, default=15, help="independent synthetic ones")
     options = parser.parse_args(arguments)
     with tempfile.TemporaryDirectory() as folder:
         workspace = import_data(Path(folder, "real"), options.table or real_table("agulhas"))
@@ -107,18 +119,20 @@ def main(arguments: list[str] | None = None) -> None:
             "Largest step in",
             ", ".join(f"{name}: {step:.3f} °C" for name, step in largest_steps(workspace).items()),
         )
-        scores, covered = [], []
+        scores, covered, walls = [], [], []
         for seed in range(1, options.oceans + 1):
             ocean = SyntheticOcean(seed)
             workspace = import_data(Path(folder, str(seed)), ocean.observe(str(FIRST), str(LAST), 40, 25))
             workspace.train()
             scores.append(against_truth(workspace, ocean, "2023-01-15:2023-12-15:30"))
             covered += heat_content_cases(workspace, ocean, CASES_AN_OCEAN, seed)
+            walls.append(north_wall_errors(workspace, ocean, "2023-02-01:2023-12-01:100"))
     if scores:
         print(
             f"Whole maps of {len(scores)} synthetic oceans:", pd.DataFrame(scores).mean().round(3).to_dict()
         )
         print(f"The heat content's interval held the truth in {sum(covered)} of {len(covered)} cases.")
+        print("The north wall:", pd.concat(walls).mean().round(3).to_dict())
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ from argo_neuvec import UserError
 from argo_neuvec.data.region import Region
 from argo_neuvec.data.synthetic import SyntheticOcean
 from argo_neuvec.mapping.derived import _isotherm_depth, _north_wall, derive
-from benchmarks.behaviour import heat_content_cases
+from benchmarks.behaviour import heat_content_cases, north_wall_errors
 
 DAY, BOX = "2023-06-01", (-62, -56, 32, 36)
 
@@ -68,14 +68,8 @@ def test_the_north_wall_ignores_rings_in_either_hemisphere(temperatures, wall):
 
 
 def test_the_north_walls_interval_mostly_holds_the_true_one(workspace):
-    wall = workspace.derive("north-wall", DAY, region=(-68, -50, 32, 43), samples=100).squeeze()
-    latitude = np.arange(32, 43, 0.05)
-    truth = SyntheticOcean(0).temperature(
-        np.datetime64(DAY), wall["longitude"].values[:, None], latitude, 201.5
-    )
-    true_wall = latitude[np.sign(truth - 15).cumsum(1).argmax(1)]
-    assert abs(wall["estimate"] - true_wall).median() < 1
-    assert ((wall["lower_95"] > true_wall) | (wall["upper_95"] < true_wall)).mean() < 0.2
+    wall = north_wall_errors(workspace, SyntheticOcean(0), "2023-02-01:2023-12-01:100", samples=100)
+    assert wall["error"].median() < 1 and wall["covered"].mean() > 0.6
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from scipy.stats import t as student
 
 from argo_neuvec import UserError, Workspace, import_data
 from argo_neuvec.data.synthetic import SyntheticOcean
-from argo_neuvec.mapping import evaluation
+from argo_neuvec.mapping import assessment, evaluation
 from argo_neuvec.mapping.fitting import Fitted, fit, held_out
 
 
@@ -47,6 +47,18 @@ def test_scores_are_those_of_predictions_made_without_the_held_out_floats(traine
     )
     assert saved["mse"] < saved["peers"]["climatology"]["mse"]
     assert saved["suspect_floats"] == []
+
+
+def test_a_second_evaluation_fits_no_peer_and_a_damaged_peer_is_fitted_again(trained_copy, monkeypatch):
+    workspace, fitted = Workspace(trained_copy), []
+    folder = workspace.published()
+    saved, peer = json.loads((folder / "scores.json").read_text()), Fitted.load(folder / "mt15")
+    monkeypatch.setattr(assessment, "fit", lambda name, *options: fitted.append(name) or peer)
+    monkeypatch.setattr(assessment, "write_report", lambda path, **contents: None)
+    assert workspace.evaluate()["peers"]["mt15"] == pytest.approx(saved["peers"]["mt15"]) and not fitted
+    (folder / "mt15" / "weights.safetensors").write_bytes(b"half")
+    assert workspace.evaluate()["peers"]["mt15"] == pytest.approx(saved["peers"]["mt15"])
+    assert fitted == ["mt15"] and Fitted.load(folder / "mt15").facts == peer.facts
 
 
 def test_a_drifting_sensor_is_named_even_when_it_was_trained_on(tmp_path):
