@@ -15,7 +15,8 @@ from argo_neuvec.mapping.mapper import NEARBY_DAYS, Mapper
 from argo_neuvec.mapping.readings import Readings
 from argo_neuvec.workspace import Workspace
 
-MOST_CELLS = 12_000  # in a map that must follow a slider
+MOST_CELLS = 16_000  # in a map that must follow a slider
+MOST_FLOATS = 600  # more dots would hide the map
 DAYS_PAST_THE_DATA = 30
 
 
@@ -41,9 +42,10 @@ class Atlas:
         self._widest_spread = self._spread_far_from_data()
 
     def floats(self, day: np.datetime64, pressure: float) -> pd.DataFrame:
-        """The profiles of the surrounding days."""
+        """The profiles of the surrounding days; of too many, the nearest in time."""
         apart = np.abs(self.casts.days_from(day))
         rows = np.flatnonzero(apart <= NEARBY_DAYS)
+        rows = rows[np.argsort(apart[rows], kind="stable")[:MOST_FLOATS]]
         return self.casts.describe(rows, pressure).assign(days_apart=apart[rows])
 
     def days_to_data(self, day: np.datetime64) -> int:

@@ -5,7 +5,7 @@ from html import escape
 import numpy as np
 import pandas as pd
 
-from argo_neuvec.app.atlas import Atlas
+from argo_neuvec.app.atlas import MOST_FLOATS, Atlas
 from argo_neuvec.data.schema import ARGO_CREDIT
 from argo_neuvec.mapping import cartography as look
 from argo_neuvec.mapping.mapper import NEARBY_DAYS
@@ -48,7 +48,7 @@ def footer(atlas: Atlas) -> str:
 
 
 KEY = (
-    f"White dots: profiles within {NEARBY_DAYS} days, larger when nearer in time. "
+    f"Dots: up to {MOST_FLOATS} profiles within {NEARBY_DAYS} days, larger when nearer in time. "
     "Hatched: sea floor. Ctrl + wheel zooms."
 )
 

@@ -64,7 +64,7 @@ class Marks:
 
     def show_frame(self, frame: Frame) -> None:
         floats = self._floats = frame.floats
-        size = (9 if len(floats) < 150 else 4) * (1 - 0.45 * floats["days_apart"] / NEARBY_DAYS)
+        size = np.clip(100 / np.sqrt(len(floats) + 1), 4, 9) * (1 - 0.45 * floats["days_apart"] / NEARBY_DAYS)
         self.floats.data = self._casts(floats) | {"size": size.to_numpy()}
         far = frame.days_to_data > NEARBY_DAYS
         text = f"Far from any data: the nearest profile is {frame.days_to_data} days away" if far else ""

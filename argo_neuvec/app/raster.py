@@ -14,6 +14,7 @@ from argo_neuvec.mapping.map_cache import blend
 
 PIXELS = 60_000
 SHORTEST_LABELLED_LINE = 14  # in grid cells
+LABEL_ROOM = 0.05  # of the width and of the height
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,8 @@ def rasterise(
 
 def contours(x: np.ndarray, y: np.ndarray, values: np.ndarray, levels: np.ndarray) -> tuple[dict, dict]:
     """All contours as one line with breaks, and a label on each of the longer ones."""
-    pieces, labels = [np.empty((0, 2))], []
+    pieces, labels, room = [np.empty((0, 2))], [], LABEL_ROOM * np.array([np.ptp(x), np.ptp(y)])
+    taken = np.empty((0, 2))
     if min(values.shape) > 1:
         tracer = contourpy.contour_generator(x, y, np.ma.masked_invalid(values))
         for number, level in enumerate(levels):
@@ -60,11 +62,14 @@ def contours(x: np.ndarray, y: np.ndarray, values: np.ndarray, levels: np.ndarra
                 pieces += [line, np.full((1, 2), np.nan)]
                 if len(line) > SHORTEST_LABELLED_LINE:
                     # Staggered, or the labels of a front's crowded contours would overlap.
-                    labels.append((*line[int(len(line) * (0.15 + number * 0.27 % 0.7))], f"{level + 0:g}"))
+                    place = line[int(len(line) * (0.15 + number * 0.27 % 0.7))]
+                    if not (np.abs(taken - place) < room).all(1).any():
+                        taken = np.vstack([taken, place])
+                        labels.append(f"{level + 0:g}")
     points = np.concatenate(pieces).astype("float32")
     return (
         {"x": points[:, 0].copy(), "y": points[:, 1].copy()},
-        {name: [label[column] for label in labels] for column, name in enumerate(("x", "y", "text"))},
+        {"x": taken[:, 0].copy(), "y": taken[:, 1].copy(), "text": labels},
     )
 
 

@@ -45,7 +45,7 @@ class SectionTab(Tab):
         spread = Shading(
             f"Uncertainty: one standard deviation ({unit})", look.SPREAD_COLOURS, 0, atlas.spread_limit()
         )
-        self._plots[0].show(section[name], value, levels)
+        self._plots[0].show(section[name], value, look.round_levels(levels, 20))
         self._plots[1].show(section[f"{name}_std"], spread, levels[:0])
         self.offers["Section"] = Offer(f"{name}_section_{view.date}", section, atlas.mapper)
         if not self.body.objects:

@@ -39,8 +39,8 @@ def assess(folder: Path, evidence: Evidence, region: Region, synthetic: bool) ->
     suspects = evaluation.suspects(fitted, evidence)
     if len(suspects):
         log.warning(
-            "Their neighbours keep contradicting these floats: %s. See the report; to leave one out, "
-            "list it under `exclude_floats` in config.toml.",
+            "Their neighbours keep contradicting these floats: %s. That is a drifting sensor, or a float "
+            "caught in a ring. To leave one out, list it under `exclude_floats` in config.toml.",
             ", ".join(suspects["platform_number"]),
         )
     table = pd.concat([rows.assign(model=model) for model, rows in errors.items()], ignore_index=True)

@@ -67,7 +67,8 @@ def draw(grid: xr.Dataset, floats: pd.DataFrame | None = None, anomaly: bool = F
     if floats is not None and len(floats):
         for axes in (left, right):
             dots = chart.x(floats["longitude"]), chart.y(floats["latitude"])
-            axes.scatter(*dots, s=18 if len(floats) < 200 else 5, c="white", ec=look.INK, lw=0.6, zorder=4)
+            size = float(np.clip(3_000 / len(floats), 0.5, 18))  # or the global array would hide the map
+            axes.scatter(*dots, s=size, c="white", ec=look.INK, lw=size**0.5 / 7, zorder=4)
         notes.insert(0, "Dots are the profiles of the surrounding days.")
     day = pd.Timestamp(grid["time"].values)
     heading = f"{variable.name.capitalize()} at {float(grid['pres']):g} dbar on {day.day} {day:%B %Y}"

@@ -16,7 +16,7 @@ from argo_neuvec.vecchia.model import Conditional
 EARLIER = 24  # grid points that each one is conditioned on
 # A kernel fitted to 30 neighbours misses the climatology's own error, and the rare ring that no float saw.
 # Neither averages away, so a share of the variance is broad. It was chosen on synthetic oceans.
-BROAD_SHARE, BROAD_KM, WAVES = 0.18, 500.0, 16
+BROAD_SHARE, BROAD_KM, WAVES = 0.25, 500.0, 16
 
 
 @torch.no_grad()
