@@ -12,6 +12,7 @@ from pathlib import Path
 from bokeh.document import Document
 from panel.io.server import get_server
 from tornado.ioloop import IOLoop
+from tornado.websocket import WebSocketClosedError
 
 from argo_neuvec.app.page import Page
 from argo_neuvec.app.session import TITLE, library, open_session
@@ -38,6 +39,7 @@ def serve(
     allowed += [allowed_host for origin in origins for allowed_host in _hosts(origin)]
     prefix = f"/{prefix.strip('/')}".rstrip("/")
     shelf = library(Path(path))
+    overlook_closed_pages()
 
     loop = IOLoop(asyncio_loop=asyncio.new_event_loop(), make_current=False)
     try:
@@ -78,6 +80,17 @@ def serve(
     server.start()
     loop.start()
     server.unlisten()
+
+
+def overlook_closed_pages() -> None:
+    """A page may close while it is being written to. That is no fault, and needs no line in the log."""
+    for name in ("asyncio", "bokeh.server.views.ws", "panel.io.document"):
+        logging.getLogger(name).addFilter(_is_news)
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    error = record.exc_info[1] if record.exc_info else None
+    return not isinstance(error, WebSocketClosedError) and "connection was closed" not in str(record.msg)
 
 
 def _hosts(origin: str) -> list[str]:

@@ -1,7 +1,11 @@
+import asyncio
+import gc
 import socket
 
 import pytest
+from tornado.websocket import WebSocketClosedError
 
+from argo_neuvec.app.server import overlook_closed_pages
 from argo_neuvec.cli import main
 
 
@@ -28,3 +32,17 @@ def test_a_port_in_use(workspace, capsys):
 def test_a_folder_that_is_no_workspace(tmp_path, capsys):
     assert main(["serve", str(tmp_path)]) == 1
     assert "argo-neuvec init" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("error", "logged"), [(WebSocketClosedError, False), (ZeroDivisionError, True)])
+def test_a_write_to_a_closed_page_is_not_logged_as_a_fault(caplog, error, logged):
+    async def fail():
+        raise error
+
+    async def write_and_forget():
+        await asyncio.wait([asyncio.ensure_future(fail())])
+
+    overlook_closed_pages()
+    asyncio.run(write_and_forget())
+    gc.collect()
+    assert (error.__name__ in caplog.text) == logged
