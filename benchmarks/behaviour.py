@@ -14,6 +14,7 @@ from benchmarks.common import real_table
 
 FIRST, LAST = np.datetime64("2023-01-01"), np.datetime64("2023-12-31")
 CASES_AN_OCEAN = 20
+FIRST_SEED = 101  # not among the oceans that the broad share of joint draws was chosen on
 
 
 def against_truth(workspace: Workspace, ocean: SyntheticOcean, dates: str) -> dict[str, float]:
@@ -120,7 +121,7 @@ def main(arguments: list[str] | None = None) -> None:
             ", ".join(f"{name}: {step:.3f} °C" for name, step in largest_steps(workspace).items()),
         )
         scores, covered, walls = [], [], []
-        for seed in range(1, options.oceans + 1):
+        for seed in range(FIRST_SEED, FIRST_SEED + options.oceans):
             ocean = SyntheticOcean(seed)
             workspace = import_data(Path(folder, str(seed)), ocean.observe(str(FIRST), str(LAST), 40, 25))
             workspace.train()
