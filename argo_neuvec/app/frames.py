@@ -128,10 +128,13 @@ def make_frame(atlas: Atlas, view: View, exact: bool = True) -> Frame:
         title, colours, levels = name.capitalize(), look.VALUE_COLOURS[name], atlas.value_levels(pressure)
         value, contours = fields[name], levels
     title = f"{title} ({unit}) at {pressure:g} dbar, {labels.day(view.date)}"
+    std, limit = fields[f"{name}_std"], atlas.spread_limit(pressure)
     spread = f"Uncertainty: one standard deviation ({unit})"
+    if (widest := float(std.max())) > limit:  # the darkest colour must not pass for the worst that it gets
+        spread = f"Uncertainty: one std ({unit}), off the scale to {widest:.3g}"
     shadings = (
         Shading(title, colours, levels[0], levels[-1]),
-        Shading(spread, look.SPREAD_COLOURS, 0, atlas.spread_limit(pressure)),
+        Shading(spread, look.SPREAD_COLOURS, 0, limit),
     )
-    raster = rasterise(atlas.chart, value, fields[f"{name}_std"], contours, *shadings)
+    raster = rasterise(atlas.chart, value, std, contours, *shadings)
     return Frame(raster, atlas.floats(view.date, pressure), atlas.days_to_data(view.date), exact)
