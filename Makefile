@@ -3,6 +3,9 @@ BIN := .venv/bin
 INSTALL := $(BIN)/pip install -q --no-compile
 TORCH := torch==2.13.0
 
+# Modules are compiled when first imported. Where Python may not keep the result, every command takes seconds longer.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test benchmarks browser
 
 demo: .venv/product
