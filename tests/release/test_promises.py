@@ -50,3 +50,17 @@ def test_a_stored_map_is_what_would_be_made_today(stored):
     old = xr.load_dataset(stored / "workspace/maps/temperature_200dbar.nc", engine="netcdf4")
     new = Workspace(stored / "workspace").map(old["time"].to_numpy(), 200)
     xr.testing.assert_allclose(new[list(old)], old, atol=2e-3)
+
+
+@pytest.mark.parametrize(
+    "path", [path for path in STORED if (path / "draws.nc").exists()], ids=lambda p: p.name
+)
+def test_seeded_draws_and_heat_content_are_what_they_were(path, tmp_path):
+    workspace = Workspace(shutil.copytree(path / "workspace", tmp_path / "workspace"))
+    old = xr.load_dataset(path / "draws.nc", engine="netcdf4")
+    new = workspace.map(old["time"].to_numpy(), old["pres"].to_numpy(), resolution=2, samples=4, seed=7)
+    xr.testing.assert_allclose(new[list(old)], old, atol=2e-3)
+    heat = pd.read_csv(path / "heat-content.csv", index_col="time")
+    box = {"region": (-65, -55, 32, 37), "layer": (0, 300)}
+    found = workspace.derive("heat-content", list(heat.index), **box, samples=50, seed=7)
+    np.testing.assert_allclose(found[list(heat)].to_dataframe()[list(heat)], heat, rtol=1e-4)
