@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from argo_neuvec.errors import UserError
-    from argo_neuvec.exchange import import_data
     from argo_neuvec.regressor import NeuVecRegressor
     from argo_neuvec.workspace import Workspace
+    from argo_neuvec.workspace.exchange import import_data
 
 __all__ = ["NeuVecRegressor", "UserError", "Workspace", "import_data"]
 
@@ -19,7 +19,7 @@ _MODULES = {
     "NeuVecRegressor": "regressor",
     "UserError": "errors",
     "Workspace": "workspace",
-    "import_data": "exchange",
+    "import_data": "workspace.exchange",
 }
 
 

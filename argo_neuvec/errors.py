@@ -9,8 +9,8 @@ class UserError(Exception):
 
 def require_format(found: object, supported: int, what: object) -> None:
     """Refuse a stored thing whose format version this release cannot read."""
-    if found != supported:
+    if found not in range(1, supported + 1):
         raise UserError(
-            f"{what} has format version {found}, and this release reads version {supported}. "
+            f"{what} has format version {found}, and this release reads up to version {supported}. "
             "Upgrade argo-neuvec to open it."
         )

@@ -9,10 +9,10 @@ import pandas as pd
 import torch
 
 from argo_neuvec import import_data
-from argo_neuvec.mapping.fitting import held_out
-from argo_neuvec.mapping.ocean.learning import learn
-from argo_neuvec.mapping.ocean.network import Trust
-from argo_neuvec.mapping.ocean.predictor import OceanPredictor
+from argo_neuvec.models.ocean.learning import learn
+from argo_neuvec.models.ocean.network import Trust
+from argo_neuvec.models.ocean.predictor import OceanPredictor
+from argo_neuvec.models.trained import held_out
 from argo_neuvec.vecchia.scores import reach_95
 from benchmarks.common import real_table, scorer
 
@@ -32,9 +32,9 @@ def score(name: str, seed: int) -> list[dict]:
     holdout = scorer("holdout")
     targets, results = holdout.targets(pd.read_parquet(real_table(name))), {step: [] for step in STEPS}
     with tempfile.TemporaryDirectory() as folder:
-        evidence = import_data(folder, real_table(name)).evidence()
+        observations = import_data(folder, real_table(name)).observations()
     for fold, (step, most) in product(FOLDS[name], STEPS.items()):
-        known = evidence.without([wmo for wmo in evidence.floats if int(wmo) % 5 == fold])
+        known = observations.without([wmo for wmo in observations.floats if int(wmo) % 5 == fold])
         model = learn(known.without(held_out(known.floats)).profiles, seed, torch.device("cpu"), most)
         predictor, points = OceanPredictor(model, known.profiles), targets[holdout.fold_of(targets) == fold]
         sites = points["time"].dt.tz_localize(None), points["longitude"], points["latitude"], points[["pres"]]

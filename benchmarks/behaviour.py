@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from argo_neuvec import Workspace, import_data
-from argo_neuvec.data.synthetic import SyntheticOcean
+from argo_neuvec.synthetic.ocean import SyntheticOcean
 from benchmarks.common import real_table
 
 FIRST, LAST = np.datetime64("2023-01-01"), np.datetime64("2023-12-31")
@@ -69,7 +69,7 @@ def north_wall_errors(
 
 def at_profiles(workspace: Workspace) -> tuple[float, float]:
     """The error and the standard deviation at stored profiles, over those there a year after the data end."""
-    values = workspace.observations().compute().dropna(subset="temp")
+    values = workspace.values().compute().dropna(subset="temp")
     values = values.sample(2_000, random_state=0)
     now = workspace.predict(values)
     # In each profile's own season, so that only its anomaly is lost.

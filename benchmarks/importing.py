@@ -20,8 +20,8 @@ def write(path: Path, values: int) -> None:
     """One month of the synthetic global array, repeated with later cycles until there are enough values."""
     import pandas as pd
 
-    from argo_neuvec.data.synthetic import GlobalOcean
-    from argo_neuvec.data.tables import write_table
+    from argo_neuvec.observations.tables import write_table
+    from argo_neuvec.synthetic.ocean import GlobalOcean
 
     month = GlobalOcean(0).observe("2010-01-01", "2010-01-30", FLOATS, LEVELS)
     step = pd.Timedelta(days=0 if path.name == "month.parquet" else 30)

@@ -10,8 +10,8 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 from threadpoolctl import threadpool_limits
 
+from argo_neuvec.evaluation.scores import error_table, score
 from argo_neuvec.regressor import NeuVecRegressor
-from argo_neuvec.vecchia.scores import score
 
 TEST_POINTS = 4000
 MOST_FOR_EXACT = 2000
@@ -26,7 +26,7 @@ def measure(model: RegressorMixin, X: np.ndarray, y: np.ndarray, n: int) -> str:
     model.fit(X[:n], y[:n])
     seconds = time.process_time() - start
     mean, std = model.predict(X[-TEST_POINTS:], return_std=True)
-    scores = score(*map(torch.from_numpy, (y[-TEST_POINTS:], mean, std)))
+    scores = score(error_table(y[-TEST_POINTS:], mean, std))
     return f"{scores['mse'] ** 0.5:.1f} | {scores['nll']:.2f} | {scores['coverage_95']:.3f} | {seconds:.1f}"
 
 

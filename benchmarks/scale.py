@@ -12,7 +12,7 @@ DAY = "2010-02-15"
 
 
 def write_months(folder: Path, end: str) -> None:
-    from argo_neuvec.data.synthetic import GlobalOcean
+    from argo_neuvec.synthetic.ocean import GlobalOcean
 
     folder.mkdir()
     for number, month in enumerate(GlobalOcean(0).observe_monthly("2010-01-01", end, levels=56)):
@@ -26,15 +26,15 @@ def stages(folder: Path, points: int) -> dict[str, str | float]:
     import xarray as xr
 
     from argo_neuvec import Workspace
-    from argo_neuvec.data.synthetic import GlobalOcean
-    from argo_neuvec.mapping.ocean.search import Search
+    from argo_neuvec.models.ocean.search import Search
+    from argo_neuvec.synthetic.ocean import GlobalOcean
 
     workspace, rng, found = Workspace(folder / "w"), np.random.default_rng(0), {}
     mapper = workspace.mapper()
     casts = mapper.predictor.model.casts(mapper.profiles)
     places = {"longitude": rng.uniform(-180, 180, points), "latitude": rng.uniform(-60, 60, points)}
     work = {
-        "prepare": lambda: Workspace(workspace.path).evidence(),
+        "prepare": lambda: Workspace(workspace.path).observations(),
         "neighbours of every profile": lambda: Search(casts.sites, casts.floats).nearest(
             casts.sites, casts.floats
         ),

@@ -9,7 +9,7 @@ from pathlib import Path
 import netCDF4
 import numpy as np
 
-from argo_neuvec.data.basemap import SEA_FLOOR, STEPS_PER_ROOT_METRE
+from argo_neuvec.geo.basemap import SEA_FLOOR, STEPS_PER_ROOT_METRE
 
 
 def main() -> None:

@@ -45,7 +45,7 @@ def loopback_only():
 def trained(tmp_path_factory, worker_id):
     """A workspace on SyntheticOcean(seed=0), trained and evaluated once. Copy it to change it."""
     from argo_neuvec import import_data
-    from argo_neuvec.data.synthetic import SyntheticOcean
+    from argo_neuvec.synthetic.ocean import SyntheticOcean
 
     base = tmp_path_factory.getbasetemp()
     folder = (base if worker_id == "master" else base.parent) / "trained"
@@ -62,3 +62,10 @@ def trained(tmp_path_factory, worker_id):
 @pytest.fixture
 def trained_copy(trained, tmp_path):
     return Path(shutil.copytree(trained, tmp_path / "trained"))
+
+
+@pytest.fixture(scope="session")
+def workspace(trained):
+    from argo_neuvec import Workspace
+
+    return Workspace(trained)

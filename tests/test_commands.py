@@ -12,9 +12,9 @@ import xarray as xr
 
 from argo_neuvec import Workspace, import_data
 from argo_neuvec.cli import demo, main, maps, models
-from argo_neuvec.config import MODELS
-from argo_neuvec.data.synthetic import SyntheticOcean
-from argo_neuvec.mapping.derived import QUANTITIES
+from argo_neuvec.products.derived import QUANTITIES
+from argo_neuvec.synthetic.ocean import SyntheticOcean
+from argo_neuvec.workspace.config import MODELS
 
 ADDED = ["temperature", "temperature_std", "lower_95", "upper_95"]
 

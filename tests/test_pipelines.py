@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from argo_neuvec.cli import main
-from argo_neuvec.config import GULF_STREAM, Config
+from argo_neuvec.workspace.config import GULF_STREAM, Config
 
 PIPELINES = Path(__file__).parents[1] / "pipelines"
 SCHEDULES = PIPELINES / "schedules"

@@ -12,17 +12,18 @@ import panel as pn
 import xarray as xr
 from bokeh.document import Document
 
-from argo_neuvec.app import labels, lane
-from argo_neuvec.app.atlas import Atlas
-from argo_neuvec.app.downloads import Offer
+from argo_neuvec.app import jobs, labels
+from argo_neuvec.app.downloads import Download
 from argo_neuvec.app.maps import MapPair
 from argo_neuvec.app.plots import ESTIMATE, Plot, card, wrapping_row
 from argo_neuvec.app.raster import Shading, rasterise
+from argo_neuvec.app.snapshot import Snapshot
 from argo_neuvec.app.tab import Tab
 from argo_neuvec.app.view import MONTHS, QUANTITIES, View
-from argo_neuvec.data.region import Region, wrap
-from argo_neuvec.mapping import cartography as look
-from argo_neuvec.mapping.derived import derive
+from argo_neuvec.geo.region import Region, wrap
+from argo_neuvec.plotting import cartography as look
+from argo_neuvec.products.derived import derive
+from argo_neuvec.products.request import Request
 
 NAMES = {
     "mean": "Mean over time",
@@ -41,19 +42,21 @@ DATES = 13
 class AveragesTab(Tab):
     title = "Averages"
     hint = "Click two corners of a box on the map, or press Compute for the whole region."
-    workers = lane.DRAWS
+    workers = jobs.DRAWS
 
-    def __init__(self, document: Document, atlas: Atlas, view: View, change: Callable[..., None]) -> None:
+    def __init__(
+        self, document: Document, snapshot: Snapshot, view: View, change: Callable[..., None]
+    ) -> None:
         super().__init__(document)
         self._presses = 0
-        if "isotherm-depth" in QUANTITIES[atlas.variable.name]:
+        if "isotherm-depth" in QUANTITIES[snapshot.variable.name]:
             self.title = "Averages and isotherms"
 
-        quantities = {NAMES[quantity]: quantity for quantity in QUANTITIES[atlas.variable.name]}
+        quantities = {NAMES[quantity]: quantity for quantity in QUANTITIES[snapshot.variable.name]}
         self._options = {
             "quantity": pn.widgets.Select(label="Quantity", options=quantities, width=220),
             "layer": pn.widgets.RangeSlider(
-                label="Layer (dbar)", start=atlas.shallowest, end=atlas.deepest, step=10, width=220
+                label="Layer (dbar)", start=snapshot.shallowest, end=snapshot.deepest, step=10, width=220
             ),
             "months": pn.widgets.Select(label="Months around the day", options=list(MONTHS), width=150),
             "isotherm": pn.widgets.FloatInput(label="Isotherm (°C)", start=-2, end=40, step=1, width=110),
@@ -65,9 +68,9 @@ class AveragesTab(Tab):
         self.button = pn.widgets.Button(label="Compute", color="primary", align="end")
         self.panel.insert(0, wrapping_row(*self._options.values(), self.button, margin=(0, 6)))
 
-    def press(self, atlas: Atlas, view: View) -> None:
+    def press(self, snapshot: Snapshot, view: View) -> None:
         self._presses += 1
-        self.update(atlas, view)
+        self.update(snapshot, view)
 
     def subject(self, view: View) -> Hashable:
         """Not the day: the draws take seconds, so they follow it only when the button is pressed."""
@@ -75,44 +78,45 @@ class AveragesTab(Tab):
             return None
         return view.box, view.quantity, view.layer, view.months, view.isotherm, self._presses
 
-    def update(self, atlas: Atlas, view: View) -> None:
+    def update(self, snapshot: Snapshot, view: View) -> None:
         self._options["layer"].visible = self._options["months"].visible = view.quantity in OVER_TIME
         self._options["isotherm"].visible = view.quantity == "isotherm-depth"
-        super().update(atlas, view)
+        super().update(snapshot, view)
 
-    def start(self, atlas: Atlas, view: View) -> None:
-        self.say("Drawing whole fields…", "This takes some seconds. The maps stay usable.")
-        super().start(atlas, view)
+    def start(self, snapshot: Snapshot, view: View) -> None:
+        self.set_caption("Drawing whole fields…", "This takes some seconds. The maps stay usable.")
+        super().start(snapshot, view)
 
-    def compute(self, atlas: Atlas, view: View) -> xr.Dataset:
+    def compute(self, snapshot: Snapshot, view: View) -> xr.Dataset:
         dates = np.array([view.date])
         if view.quantity in OVER_TIME:
             span = np.timedelta64(round(view.months * 30.4), "D")
-            first = max(min(view.date - span // 2, atlas.days[-1] - span), atlas.first)
-            days = (min(first + span, max(atlas.days[-1], view.date)) - first).astype(int)
+            first = max(min(view.date - span // 2, snapshot.days[-1] - span), snapshot.first)
+            days = (min(first + span, max(snapshot.days[-1], view.date)) - first).astype(int)
             dates = np.unique(first + np.linspace(0, days, DATES).round().astype(int))
-        # A control that is hidden has no say.
+        # A control that is hidden has no set_caption.
         layer = view.layer if view.quantity in OVER_TIME else None
         isotherm = view.isotherm if view.quantity == "isotherm-depth" else 15.0
-        return derive(atlas.mapper, view.quantity, dates, _region(atlas, view), layer, isotherm)
+        request = Request(dates.astype("datetime64[s]"), region=_region(snapshot, view), samples=200)
+        return derive(snapshot.mapper, view.quantity, request, layer, isotherm)
 
-    def show(self, atlas: Atlas, view: View, result: xr.Dataset) -> None:
-        region, attrs = _region(atlas, view), result["estimate"].attrs
+    def show(self, snapshot: Snapshot, view: View, result: xr.Dataset) -> None:
+        region, attrs = _region(snapshot, view), result["estimate"].attrs
         name, unit = attrs["long_name"][:1].upper() + attrs["long_name"][1:], _readable(attrs["units"])
         when = "" if view.quantity in OVER_TIME else f", {labels.day(view.date)}"
         remark = (
             f"The 95% interval comes from joint draws of the whole field. {REMARKS.get(view.quantity, '')}"
         )
-        self.say(f"{look.describe(region)}{when}", remark)
+        self.set_caption(f"{look.describe(region)}{when}", remark)
         picture: pn.viewable.Viewable
         if view.quantity == "isotherm-depth":
-            picture = _depth_maps(result.isel(time=0), look.Chart(region), name, atlas.deepest)
+            picture = _depth_maps(result.isel(time=0), look.Chart(region), name, snapshot.deepest)
         else:
             edges = {"lower_95": region.south, "upper_95": region.north}
             plot = Plot(_band)
             plot.show(result if view.quantity in OVER_TIME else result.isel(time=0).fillna(edges), name, unit)
             picture = plot.panel
-        self.offers["Result"] = Offer(f"{view.quantity}_{view.date}", result, atlas.mapper)
+        self.files["Result"] = Download(f"{view.quantity}_{view.date}", result, snapshot.mapper)
         self.body.objects = [card(picture, self.downloads("Result"), flex="1 1 100%")]
 
 
@@ -121,9 +125,9 @@ def _chosen(change: Callable[..., None], name: str, event: Any) -> None:
         change(**{name: event.new})
 
 
-def _region(atlas: Atlas, view: View) -> Region:
+def _region(snapshot: Snapshot, view: View) -> Region:
     if not view.box:
-        return atlas.region
+        return snapshot.region
     west, east, south, north = view.box
     return Region(float(wrap(west)), east if east <= 360 and west < 180 else float(wrap(east)), south, north)
 

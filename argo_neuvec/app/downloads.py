@@ -13,12 +13,12 @@ import pandas as pd
 import panel as pn
 import xarray as xr
 
-from argo_neuvec.app.atlas import Atlas
+from argo_neuvec.app.snapshot import Snapshot
 from argo_neuvec.app.view import View
-from argo_neuvec.data.tables import write_table
-from argo_neuvec.mapping.grids import provenance, write_netcdf
-from argo_neuvec.mapping.mapper import Mapper
-from argo_neuvec.mapping.picture import png
+from argo_neuvec.observations.tables import write_table
+from argo_neuvec.plotting.picture import png
+from argo_neuvec.products.grids import provenance, write_netcdf
+from argo_neuvec.products.mapper import Mapper
 
 FORMATS = {"nc": "NetCDF", "csv": "CSV", "png": "PNG"}
 # One thread, because the NetCDF library is not safe in two.
@@ -26,7 +26,7 @@ WRITER = ThreadPoolExecutor(1, "downloads")
 
 
 @dataclass(frozen=True)
-class Offer:
+class Download:
     name: str
     data: xr.Dataset
     mapper: Mapper
@@ -48,18 +48,18 @@ class Offer:
             return path.read_bytes()
 
 
-def map_offer(atlas: Atlas, view: View) -> Offer:
+def map_download(snapshot: Snapshot, view: View) -> Download:
     """The exact map, even while the page shows its sketch."""
-    name, grid = atlas.variable.name, atlas.maps.exact(view.date, view.pressure)
+    name, grid = snapshot.variable.name, snapshot.maps.exact(view.date, view.pressure)
     if view.anomaly:
-        attrs = {"long_name": f"{name} minus the climatology", "units": atlas.variable.cf_unit}
+        attrs = {"long_name": f"{name} minus the climatology", "units": snapshot.variable.cf_unit}
         grid[f"{name}_anomaly"] = grid[name].dims, (grid[name] - grid["climatology"]).data, attrs
-    floats = atlas.floats(view.date, view.pressure)
-    return Offer(f"{name}_{view.date}_{view.pressure:g}dbar", grid, atlas.mapper, floats)
+    floats = snapshot.floats(view.date, view.pressure)
+    return Download(f"{name}_{view.date}_{view.pressure:g}dbar", grid, snapshot.mapper, floats)
 
 
 def download_buttons(
-    label: str, offer: Callable[[], Offer], suffixes: tuple[str, ...] = ("nc", "csv")
+    label: str, offer: Callable[[], Download], suffixes: tuple[str, ...] = ("nc", "csv")
 ) -> pn.Row:
     """`offer` is called in a worker, when a button is pressed."""
     row = pn.Row(
@@ -76,9 +76,9 @@ def download_buttons(
     return row
 
 
-async def _file(button: pn.widgets.FileDownload, make_offer: Callable[[], Offer], suffix: str) -> BytesIO:
+async def _file(button: pn.widgets.FileDownload, make_offer: Callable[[], Download], suffix: str) -> BytesIO:
     work = partial(asyncio.get_running_loop().run_in_executor, WRITER)
-    offer: Offer = await work(make_offer)
+    offer: Download = await work(make_offer)
     contents = await work(partial(offer.contents, suffix))
     button.filename = f"{'synthetic_' if offer.mapper.synthetic else ''}{offer.name}.{suffix}"
     return BytesIO(contents)

@@ -12,11 +12,11 @@ from bokeh import models
 from bokeh.document import Document
 from bokeh.events import DocumentReady
 
-from argo_neuvec.app import labels, lane
-from argo_neuvec.app.atlas import Atlas
+from argo_neuvec.app import jobs, labels
 from argo_neuvec.app.raster import Raster, Shading, rasterise
+from argo_neuvec.app.snapshot import Snapshot
 from argo_neuvec.app.view import View
-from argo_neuvec.mapping import cartography as look
+from argo_neuvec.plotting import cartography as look
 
 LOOK_AHEAD_AFTER_MS = 150  # so that the browser has the processor while it paints
 
@@ -42,10 +42,10 @@ class Frames:
         fail: Callable[[str], None],
     ) -> None:
         self._document, self._show, self._settled = document, show, settled
-        self._first = lane.Lane(document, lane.SKETCHES, partial(self._failed, fail))
-        self._exact = lane.Lane(document, lane.MAPS, fail)
-        self._ahead = lane.Lane(document, lane.AHEAD, fail)
-        self._wanted: tuple[Atlas, View] | None = None
+        self._first = jobs.LatestJob(document, jobs.SKETCHES, partial(self._failed, fail))
+        self._exact = jobs.LatestJob(document, jobs.MAPS, fail)
+        self._ahead = jobs.LatestJob(document, jobs.AHEAD, fail)
+        self._wanted: tuple[Snapshot, View] | None = None
         self._onward = 1
         # A browser that paints more slowly than the server maps would queue frames, so it signs for each.
         self._held: Callable[[], None] | None = None
@@ -54,20 +54,20 @@ class Frames:
         self.sent.js_on_change("tags", sign)
         self._seen.on_change("tags", lambda attr, old, new: self._release())
 
-    def open(self, atlas: Atlas, view: View) -> None:
+    def open(self, snapshot: Snapshot, view: View) -> None:
         """Make the first frame now, so that it comes with the page, and go on when the page is ready."""
-        asked = self._wanted = atlas, view
-        frame = make_frame(atlas, view, atlas.maps.has(view.date, view.pressure))
+        request = self._wanted = snapshot, view
+        frame = make_frame(snapshot, view, snapshot.maps.has(view.date, view.pressure))
         self._show(frame)
-        self._document.on_event(DocumentReady, lambda event: self._go_on(asked, frame.exact))
+        self._document.on_event(DocumentReady, lambda event: self._go_on(request, frame.exact))
 
-    def request(self, atlas: Atlas, view: View, sketch: bool = True) -> None:
+    def request(self, snapshot: Snapshot, view: View, sketch: bool = True) -> None:
         if self._wanted and view.date != self._wanted[1].date:
             self._onward = 1 if view.date > self._wanted[1].date else -1
-        asked = self._wanted = atlas, view
-        exact = not sketch or atlas.maps.has(view.date, view.pressure)
-        make = partial(make_frame, atlas, view, exact)
-        self._held = partial(self._first.submit, make, partial(self._arrived, asked))
+        request = self._wanted = snapshot, view
+        exact = not sketch or snapshot.maps.has(view.date, view.pressure)
+        make = partial(make_frame, snapshot, view, exact)
+        self._held = partial(self._first.submit, make, partial(self._arrived, request))
         self._release()
 
     def _release(self) -> None:
@@ -79,56 +79,58 @@ class Frames:
         fail(message)
         self._release()
 
-    def _arrived(self, asked: tuple[Atlas, View], frame: Frame) -> None:
+    def _arrived(self, request: tuple[Snapshot, View], frame: Frame) -> None:
         """A first frame is shown even if the slider has moved on, so that a drag is seen to move."""
         with pn.io.hold(self._document):  # one message, and so one repaint
             self._show(frame)
             self.sent.tags = [self.sent.tags[0] + 1]
         self._release()
-        self._go_on(asked, frame.exact)
+        self._go_on(request, frame.exact)
 
-    def _go_on(self, asked: tuple[Atlas, View], exact: bool) -> None:
-        if asked is not self._wanted:
+    def _go_on(self, request: tuple[Snapshot, View], exact: bool) -> None:
+        if request is not self._wanted:
             return
         if exact:
             self._settled()
-            ahead = partial(self._ahead.submit, partial(self._look_ahead, asked), lambda _: None)
+            ahead = partial(self._ahead.submit, partial(self._look_ahead, request), lambda _: None)
             self._document.add_timeout_callback(lambda: ahead(), LOOK_AHEAD_AFTER_MS)
         else:
-            self._exact.submit(partial(self._refine, asked), partial(self._refined, asked))
+            self._exact.submit(partial(self._refine, request), partial(self._refined, request))
 
-    def _refine(self, asked: tuple[Atlas, View]) -> Frame | None:
-        atlas, view = asked
-        atlas.maps.prepare(view.date, view.pressure, partial(self._still, asked, lane.SKETCHES))
-        return make_frame(atlas, view) if self._still(asked) else None
+    def _refine(self, request: tuple[Snapshot, View]) -> Frame | None:
+        snapshot, view = request
+        snapshot.maps.prepare(view.date, view.pressure, partial(self._still, request, jobs.SKETCHES))
+        return make_frame(snapshot, view) if self._still(request) else None
 
-    def _refined(self, asked: tuple[Atlas, View], frame: Frame | None) -> None:
-        if frame and self._still(asked):
-            self._arrived(asked, frame)
+    def _refined(self, request: tuple[Snapshot, View], frame: Frame | None) -> None:
+        if frame and self._still(request):
+            self._arrived(request, frame)
 
-    def _look_ahead(self, asked: tuple[Atlas, View]) -> None:
-        (atlas, view), wanted = asked, partial(self._still, asked, lane.MAPS, lane.SKETCHES)
+    def _look_ahead(self, request: tuple[Snapshot, View]) -> None:
+        (snapshot, view), wanted = request, partial(self._still, request, jobs.MAPS, jobs.SKETCHES)
         for days in (1, -1):
-            atlas.maps.prepare(view.date + days * self._onward, view.pressure, wanted)
+            snapshot.maps.prepare(view.date + days * self._onward, view.pressure, wanted)
 
-    def _still(self, asked: tuple[Atlas, View], *urgent: ThreadPoolExecutor) -> bool:
+    def _still(self, request: tuple[Snapshot, View], *urgent: ThreadPoolExecutor) -> bool:
         """Whether the view is still wanted, once any page's more urgent work is done."""
-        lane.give_way(*urgent)
-        return asked is self._wanted and self._document.session_context is not None
+        jobs.give_way(*urgent)
+        return request is self._wanted and self._document.session_context is not None
 
 
-def make_frame(atlas: Atlas, view: View, exact: bool = True) -> Frame:
-    name, unit, pressure = atlas.variable.name, atlas.variable.unit, view.pressure
-    fields = (atlas.maps.exact if exact else atlas.maps.sketch)(view.date, pressure).isel(time=0, pres=0)
+def make_frame(snapshot: Snapshot, view: View, exact: bool = True) -> Frame:
+    name, unit, pressure = snapshot.variable.name, snapshot.variable.unit, view.pressure
+    fields = (snapshot.maps.exact if exact else snapshot.maps.sketch)(view.date, pressure).isel(
+        time=0, pres=0
+    )
     if view.anomaly:
-        title, colours, levels = "Anomaly", look.ANOMALY_COLOURS, atlas.anomaly_levels(pressure)
+        title, colours, levels = "Anomaly", look.ANOMALY_COLOURS, snapshot.anomaly_levels(pressure)
         # Far from floats the anomaly hovers about zero, where a contour would be all noise.
         value, contours = fields[name] - fields["climatology"], levels[~np.isclose(levels, 0)]
     else:
-        title, colours, levels = name.capitalize(), look.VALUE_COLOURS[name], atlas.value_levels(pressure)
+        title, colours, levels = name.capitalize(), look.VALUE_COLOURS[name], snapshot.value_levels(pressure)
         value, contours = fields[name], levels
     title = f"{title} ({unit}) at {pressure:g} dbar, {labels.day(view.date)}"
-    std, limit = fields[f"{name}_std"], atlas.spread_limit(pressure)
+    std, limit = fields[f"{name}_std"], snapshot.spread_limit(pressure)
     spread = f"Uncertainty: one standard deviation ({unit})"
     if (widest := float(std.max())) > limit:  # the darkest colour must not pass for the worst that it gets
         spread = f"Uncertainty: one std ({unit}), off the scale to {widest:.3g}"
@@ -136,5 +138,5 @@ def make_frame(atlas: Atlas, view: View, exact: bool = True) -> Frame:
         Shading(title, colours, levels[0], levels[-1]),
         Shading(spread, look.SPREAD_COLOURS, 0, limit),
     )
-    raster = rasterise(atlas.chart, value, std, contours, *shadings)
-    return Frame(raster, atlas.floats(view.date, pressure), atlas.days_to_data(view.date), exact)
+    raster = rasterise(snapshot.chart, value, std, contours, *shadings)
+    return Frame(raster, snapshot.floats(view.date, pressure), snapshot.days_to_data(view.date), exact)

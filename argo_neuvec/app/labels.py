@@ -5,10 +5,10 @@ from html import escape
 import numpy as np
 import pandas as pd
 
-from argo_neuvec.app.atlas import MOST_FLOATS, Atlas
-from argo_neuvec.data.schema import ARGO_CREDIT
-from argo_neuvec.mapping import cartography as look
-from argo_neuvec.mapping.mapper import NEARBY_DAYS
+from argo_neuvec.app.snapshot import MOST_FLOATS, Snapshot
+from argo_neuvec.observations.profiles import NEARBY_DAYS
+from argo_neuvec.observations.schema import ARGO_CREDIT
+from argo_neuvec.plotting import cartography as look
 
 SOURCES = {
     "erddap": "Argo, through ERDDAP",
@@ -27,22 +27,22 @@ def place(longitude: float, latitude: float) -> str:
     return f"{look.north_south(latitude)} {look.east_west(longitude)}"
 
 
-def header(atlas: Atlas) -> str:
-    mark = f'<strong class="synthetic">{look.SYNTHETIC}</strong>' if atlas.mapper.synthetic else ""
+def header(snapshot: Snapshot) -> str:
+    mark = f'<strong class="synthetic">{look.SYNTHETIC}</strong>' if snapshot.mapper.synthetic else ""
     return (
-        f"<header><h1>Ocean {atlas.variable.name}</h1><span>{look.describe(atlas.region)}</span>{mark}"
-        f'<span class="skill">{_skill(atlas)}</span></header>'
+        f"<header><h1>Ocean {snapshot.variable.name}</h1><span>{look.describe(snapshot.region)}</span>{mark}"
+        f'<span class="skill">{_skill(snapshot)}</span></header>'
     )
 
 
-def footer(atlas: Atlas) -> str:
-    source = "a synthetic ocean" if atlas.mapper.synthetic else SOURCES[atlas.source]
-    floats = atlas.casts.table["platform_number"].nunique()
-    model = f"{atlas.mapper.facts['model']}, trained {str(atlas.mapper.facts['trained'])[:10]}"
-    credit = "" if atlas.mapper.synthetic else ARGO_CREDIT
+def footer(snapshot: Snapshot) -> str:
+    source = "a synthetic ocean" if snapshot.mapper.synthetic else SOURCES[snapshot.source]
+    floats = snapshot.casts.table["platform_number"].nunique()
+    model = f"{snapshot.mapper.facts['model']}, trained {str(snapshot.mapper.facts['trained'])[:10]}"
+    credit = "" if snapshot.mapper.synthetic else ARGO_CREDIT
     return (
-        f"<p>Source: {source}; {len(atlas.casts.table):,} profiles of {floats:,} floats. "
-        f"Model: {escape(model)}. Maps are on a {atlas.resolution:g}° grid.</p>"
+        f"<p>Source: {source}; {len(snapshot.casts.table):,} profiles of {floats:,} floats. "
+        f"Model: {escape(model)}. Maps are on a {snapshot.resolution:g}° grid.</p>"
         f"<p>{credit} Coasts: GSHHG. Sea floor: ETOPO5.</p>"
     )
 
@@ -67,13 +67,13 @@ def nothing_to_show(reason: str) -> str:
     )
 
 
-def _skill(atlas: Atlas) -> str:
-    newest = f"Newest profile {day(atlas.days[-1])}"
+def _skill(snapshot: Snapshot) -> str:
+    newest = f"Newest profile {day(snapshot.days[-1])}"
     try:
-        scores = atlas.scores
+        scores = snapshot.scores
         skill = (
             f"On {scores['floats']:.0f} held-out floats: RMS error {scores['mse'] ** 0.5:.2f} "
-            f"{atlas.variable.unit}, {scores['coverage_95']:.0%} inside the 95% interval"
+            f"{snapshot.variable.unit}, {scores['coverage_95']:.0%} inside the 95% interval"
         )
     except (KeyError, TypeError, ValueError):
         return f"{newest} · Not evaluated yet: run <code>argo-neuvec evaluate</code>"

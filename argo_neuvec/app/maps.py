@@ -15,8 +15,8 @@ from bokeh.events import RangesUpdate
 from bokeh.plotting import figure
 
 from argo_neuvec.app.raster import Raster, palette
-from argo_neuvec.data.region import Region
-from argo_neuvec.mapping import cartography as look
+from argo_neuvec.geo.region import Region
+from argo_neuvec.plotting import cartography as look
 
 FONT = "system-ui, sans-serif"
 BREAK = np.full((1, 2), np.nan)

@@ -7,13 +7,13 @@ from bokeh.core.properties import value
 from bokeh.events import MouseMove
 from numpy.typing import ArrayLike
 
-from argo_neuvec.app.atlas import Atlas
 from argo_neuvec.app.frames import Frame
 from argo_neuvec.app.maps import FONT, MapPair
+from argo_neuvec.app.snapshot import Snapshot
 from argo_neuvec.app.view import View
-from argo_neuvec.data.region import Position
-from argo_neuvec.mapping import cartography as look
-from argo_neuvec.mapping.mapper import NEARBY_DAYS
+from argo_neuvec.geo.region import Position
+from argo_neuvec.observations.profiles import NEARBY_DAYS
+from argo_neuvec.plotting import cartography as look
 
 CHOSEN = "#e6007e"
 REACH = 9  # pixels within which a click is on a float
@@ -32,7 +32,7 @@ class Marks:
         self.chart, self._plot = maps.chart, maps.plots[0]
         casts = ("number", "date", "reading")
         self.floats = _source("floats", *casts, "size")
-        self.leaned = _source("leaned", *casts, "size", "weight")
+        self.neighbours = _source("neighbours", *casts, "size", "weight")
         self.track, self.shape, self.start = _source("track"), _source("shape"), _source("start")
         self.ends = _source("ends", "text")
         self.warning = _badge("warning", "", look.WARNING, "bottom_left")
@@ -43,7 +43,10 @@ class Marks:
         layers = [
             (self.track, models.Line(line_color="white", line_width=3, line_alpha=0.7)),
             (self.track, models.Line(line_color=look.INK, line_width=1.2)),
-            (self.leaned, models.Scatter(size="size", fill_color=CHOSEN, fill_alpha=0.25, line_color=CHOSEN)),
+            (
+                self.neighbours,
+                models.Scatter(size="size", fill_color=CHOSEN, fill_alpha=0.25, line_color=CHOSEN),
+            ),
             (self.floats, models.Scatter(size="size", fill_color="white", line_color=look.INK)),
             (self.shape, models.Line(line_color="white", line_width=4)),
             (self.shape, models.Line(line_color=CHOSEN, line_width=2)),
@@ -52,7 +55,7 @@ class Marks:
             (self.ends, models.Text(x_offset=8, y_offset=-5, text_color=CHOSEN, **letter)),
         ]
         cast = [("Float", "@number"), ("Date", "@date"), (f"Reading ({unit})", "@reading")]
-        tooltips = {self.floats: cast, self.leaned: [*cast, ("Weight", "@weight{0.00}")]}
+        tooltips = {self.floats: cast, self.neighbours: [*cast, ("Weight", "@weight{0.00}")]}
         follow = models.CustomJS(args={"start": self.start, "shape": self.shape}, code=FOLLOW)
         for plot in maps.plots:
             plot.js_on_event(MouseMove, follow)
@@ -71,17 +74,17 @@ class Marks:
         self.warning.update(text=text, visible=far)
         self.sketch.visible = not frame.exact
 
-    def show_leaned(self, leaned: pd.DataFrame | None) -> None:
-        if leaned is None:
-            _put(self.leaned, {column: [] for column in self.leaned.data})
+    def show_neighbours(self, neighbours: pd.DataFrame | None) -> None:
+        if neighbours is None:
+            _put(self.neighbours, {column: [] for column in self.neighbours.data})
             return
-        weight = leaned["weight"].to_numpy()
+        weight = neighbours["weight"].to_numpy()
         size = 6 + 26 * np.sqrt(np.minimum(np.abs(weight), 1))
-        self.leaned.data = self._casts(leaned) | {"weight": weight, "size": size}
+        self.neighbours.data = self._casts(neighbours) | {"weight": weight, "size": size}
 
-    def show_choice(self, atlas: Atlas, view: View, start: Position | None) -> None:
+    def show_choice(self, snapshot: Snapshot, view: View, start: Position | None) -> None:
         """The shape of the open tab alone; `start` is the first click of one that is being drawn."""
-        track = atlas.casts.table.query("platform_number == @view.track").sort_values("time")
+        track = snapshot.casts.table.query("platform_number == @view.track").sort_values("time")
         _put(self.track, _broken_at_the_edge(self._at(track["longitude"], track["latitude"]), self.chart))
         shape, ends, names = np.empty((0, 2)), np.empty((0, 2)), []
         if view.tab == "point" and view.point:

@@ -12,18 +12,18 @@ from bokeh.events import DocumentReady, RangesUpdate, Tap
 from numpy.typing import ArrayLike
 
 from argo_neuvec.app import labels
-from argo_neuvec.app.atlas import Atlas
 from argo_neuvec.app.averages import AveragesTab
 from argo_neuvec.app.controls import Controls
-from argo_neuvec.app.downloads import download_buttons, map_offer
+from argo_neuvec.app.downloads import download_buttons, map_download
 from argo_neuvec.app.frames import Frame, Frames
 from argo_neuvec.app.maps import MapPair
 from argo_neuvec.app.marks import Marks
 from argo_neuvec.app.plots import wrapping_row
 from argo_neuvec.app.point import PointTab
 from argo_neuvec.app.section import SectionTab
+from argo_neuvec.app.snapshot import Snapshot
 from argo_neuvec.app.view import TABS, View
-from argo_neuvec.data.region import Position
+from argo_neuvec.geo.region import Position
 
 PLAY_MS = 200
 SETTLE_MS = 250  # the tabs and the URL wait this long for a slider to come to rest
@@ -31,13 +31,13 @@ KEEP_IN_URL = "history.replaceState(null, '', '?' + address.tags[0])"
 
 
 class Page:
-    def __init__(self, document: Document, atlas: Atlas, view: View, message: str = "") -> None:
-        self.atlas, self.view, self._document = atlas, view, document
+    def __init__(self, document: Document, snapshot: Snapshot, view: View, message: str = "") -> None:
+        self.snapshot, self.view, self._document = snapshot, view, document
         self._start: Position | None = None  # the first click of a line or a box
-        self._leaned = None
+        self._neighbours = None
         self._changes = 0
         self._frames = Frames(document, self._show, self._wait_for_rest, self.warn)
-        self._address = models.ColumnDataSource(tags=[view.query(atlas)])
+        self._address = models.ColumnDataSource(tags=[view.query(snapshot)])
         keep_in_url = models.CustomJS(args={"address": self._address}, code=KEEP_IN_URL)
         self._address.js_on_change("tags", keep_in_url)
         document.js_on_event(DocumentReady, keep_in_url)
@@ -46,23 +46,23 @@ class Page:
             pn.pane.HTML(sizing_mode="stretch_width", margin=0, css_classes=[name])
             for name in ("top", "notices", "foot")
         )
-        self.controls = Controls(atlas, view, self.change)
+        self.controls = Controls(snapshot, view, self.change)
         self.controls.play.param.watch(self._play_or_pause, "value")
-        tooltip = "Value", f"@value{{0.00}} ± @spread{{0.00}} {atlas.variable.unit}"
-        self.maps = MapPair(atlas.chart, "map", tooltip, view.zoom)
-        self.marks = Marks(self.maps, atlas.variable.unit)
+        tooltip = "Value", f"@value{{0.00}} ± @spread{{0.00}} {snapshot.variable.unit}"
+        self.maps = MapPair(snapshot.chart, "map", tooltip, view.zoom)
+        self.marks = Marks(self.maps, snapshot.variable.unit)
         # These carry messages. Were they hidden widgets, each message would lay the whole page out again.
         self.maps.plots[0].tags = [self._address, self._frames.sent]
         for plot in self.maps.plots:
             plot.on_event(Tap, self._clicked)
             plot.on_event(RangesUpdate, self._zoomed)
         downloads = download_buttons(
-            "Download the map", lambda: map_offer(self.atlas, self.view), ("nc", "csv", "png")
+            "Download the map", lambda: map_download(self.snapshot, self.view), ("nc", "csv", "png")
         )
 
-        averages = AveragesTab(document, atlas, view, self.change)
-        averages.button.on_click(lambda event: averages.press(self.atlas, self.view))
-        tabs = PointTab(document, self._lean), SectionTab(document), averages
+        averages = AveragesTab(document, snapshot, view, self.change)
+        averages.button.on_click(lambda event: averages.press(self.snapshot, self.view))
+        tabs = PointTab(document, self._mark_neighbours), SectionTab(document), averages
         self.tabs = dict(zip(TABS, tabs, strict=True))
         chooser = pn.widgets.RadioButtonGroup(
             options={tab.title: name for name, tab in self.tabs.items()}, value=view.tab, css_classes=["tabs"]
@@ -83,8 +83,8 @@ class Page:
         self.warn(message)
         self._label()
         # Nothing more may change until the page is ready: a browser that is building it would miss that.
-        self._frames.open(atlas, view)
-        self.marks.show_choice(atlas, view, None)
+        self._frames.open(snapshot, view)
+        self.marks.show_choice(snapshot, view, None)
 
     def change(self, **changes: Any) -> None:
         before, self.view = self.view, replace(self.view, **changes)
@@ -96,28 +96,28 @@ class Page:
         if "tab" in changed:
             self._start = None
             self._open_tab.objects = [self.tabs[self.view.tab].panel]
-            self._lean(self._leaned)
+            self._mark_neighbours(self._neighbours)
         if changed & {"tab", "point", "track", "line", "box"}:
-            self.marks.show_choice(self.atlas, self.view, self._start)
+            self.marks.show_choice(self.snapshot, self.view, self._start)
         if "date" in changed:
             self.controls.show(self.view)
 
-    def follow(self, atlas: Atlas) -> None:
+    def follow(self, snapshot: Snapshot) -> None:
         """Show the same view from a newer model or newer data."""
-        self.atlas = atlas
+        self.snapshot = snapshot
         self._label()
-        self.controls.follow(atlas)
+        self.controls.follow(snapshot)
         self._redraw()
 
     def warn(self, message: str) -> None:
         self._notice.object = labels.notice(message)
 
     def _label(self) -> None:
-        self._header.object, self._footer.object = labels.header(self.atlas), labels.footer(self.atlas)
+        self._header.object, self._footer.object = labels.header(self.snapshot), labels.footer(self.snapshot)
 
     def _redraw(self) -> None:
         self._changes += 1
-        self._frames.request(self.atlas, self.view, sketch=not self.controls.play.value)
+        self._frames.request(self.snapshot, self.view, sketch=not self.controls.play.value)
 
     def _show(self, frame: Frame) -> None:
         self.marks.show_frame(frame)
@@ -133,8 +133,8 @@ class Page:
             self._advance()
 
     def _settle(self) -> None:
-        self._address.tags = [self.view.query(self.atlas)]
-        self.tabs[self.view.tab].update(self.atlas, self.view)
+        self._address.tags = [self.view.query(self.snapshot)]
+        self.tabs[self.view.tab].update(self.snapshot, self.view)
 
     def _play_or_pause(self, event: Any) -> None:
         self.controls.play.label = "Pause" if event.new else "Play"
@@ -142,18 +142,18 @@ class Page:
 
     def _advance(self) -> None:
         """Each frame that is shown asks for the next, so playing never runs ahead of the maps."""
-        if self.controls.play.value and self.view.date < self.atlas.last:
+        if self.controls.play.value and self.view.date < self.snapshot.last:
             self.change(date=self.view.date + 1)
         else:
             self.controls.play.value = False
 
-    def _lean(self, leaned: Any) -> None:
-        self._leaned = leaned
-        self.marks.show_leaned(leaned if self.view.tab == "point" else None)
+    def _mark_neighbours(self, neighbours: Any) -> None:
+        self._neighbours = neighbours
+        self.marks.show_neighbours(neighbours if self.view.tab == "point" else None)
 
     def _position(self, x: ArrayLike, y: ArrayLike) -> Position:
         """The nearest place in the region."""
-        chart, region = self.atlas.chart, self.atlas.region
+        chart, region = self.snapshot.chart, self.snapshot.region
         longitude = np.clip(chart.longitude(x).round(2), *region.longitudes)
         return float(longitude), float(np.clip(chart.latitude(y).round(2), region.south, region.north))
 
@@ -163,7 +163,7 @@ class Page:
             cast = self.marks.float_near(click.x, click.y)
             if cast is not None:
                 here = self._position(
-                    self.atlas.chart.x(cast["longitude"]), self.atlas.chart.y(cast["latitude"])
+                    self.snapshot.chart.x(cast["longitude"]), self.snapshot.chart.y(cast["latitude"])
                 )
             self.change(point=here, track=None if cast is None else cast["platform_number"])
             return
@@ -174,10 +174,10 @@ class Page:
             self.change(box=(*sorted([start[0], here[0]]), *sorted([start[1], here[1]])))
         else:
             self._start = here
-        self.marks.show_choice(self.atlas, self.view, self._start)
+        self.marks.show_choice(self.snapshot, self.view, self._start)
 
     def _zoomed(self, seen: RangesUpdate) -> None:
-        chart = self.atlas.chart
+        chart = self.snapshot.chart
         whole = (
             seen.x0 <= chart.left
             and seen.x1 >= chart.right

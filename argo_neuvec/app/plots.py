@@ -9,7 +9,7 @@ import holoviews.plotting.bokeh  # registers the backend, without hv.extension's
 import panel as pn
 
 from argo_neuvec.app.maps import FONT
-from argo_neuvec.mapping.cartography import INK, SEA_FLOOR
+from argo_neuvec.plotting.cartography import INK, SEA_FLOOR
 
 ESTIMATE, OBSERVED, CLIMATOLOGY = "#0b6e99", "#d9822b", "#7d8790"
 HEIGHT = 300

@@ -1,4 +1,4 @@
-"""The tab of one point: its profile, its time series, and the profiles that the prediction leaned on."""
+"""The tab of one point: its profile, its time series, and the profiles behind the prediction."""
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
@@ -10,16 +10,16 @@ import xarray as xr
 from bokeh.document import Document
 
 from argo_neuvec.app import labels
-from argo_neuvec.app.atlas import Atlas
-from argo_neuvec.app.downloads import Offer
+from argo_neuvec.app.downloads import Download
 from argo_neuvec.app.plots import card
 from argo_neuvec.app.point_plots import PointPlot
+from argo_neuvec.app.snapshot import Snapshot
 from argo_neuvec.app.tab import Tab
 from argo_neuvec.app.view import View
-from argo_neuvec.data.basemap import is_sea
-from argo_neuvec.data.schema import Variable
 from argo_neuvec.errors import UserError
-from argo_neuvec.mapping import cuts
+from argo_neuvec.geo.basemap import is_sea
+from argo_neuvec.observations.schema import Variable
+from argo_neuvec.products import sections
 
 NEAREST, HEAVIEST = 3, 8
 SERIES_DAYS = np.arange(-180, 181, 2)
@@ -33,7 +33,7 @@ class Sounding:
     series: xr.Dataset
     nearest: pd.DataFrame  # their `pres` and `reading` are whole profiles
     nearby: pd.DataFrame  # the profiles that passed by during the series
-    leaned: pd.DataFrame  # heaviest first
+    neighbours: pd.DataFrame  # heaviest first
 
 
 class PointTab(Tab):
@@ -49,10 +49,10 @@ class PointTab(Tab):
     def subject(self, view: View) -> Hashable:
         return view.point and (view.point, view.date, view.pressure)
 
-    def compute(self, atlas: Atlas, view: View) -> Sounding:
+    def compute(self, snapshot: Snapshot, view: View) -> Sounding:
         assert view.point
-        mapper, casts, point = atlas.mapper, atlas.casts, view.point
-        if not is_sea(*point, atlas.shallowest):
+        mapper, casts, point = snapshot.mapper, snapshot.casts, view.point
+        if not is_sea(*point, snapshot.shallowest):
             raise UserError(f"There is no water to map at {labels.place(*point)}. Click the sea.")
         km, days = casts.km_from(point), casts.days_from(view.date)
         rows = casts.nearest(view.date, point, NEAREST)
@@ -61,31 +61,31 @@ class PointTab(Tab):
         )
         passed = np.flatnonzero((km <= NEARBY_KM) & (np.abs(days) <= SERIES_DAYS[-1]))
         weights = mapper.weights(view.date, *point, view.pressure)
-        leaned = casts.describe(weights["profile"].to_numpy(), view.pressure)
-        leaned = leaned.assign(weight=weights["weight"].to_numpy(), km=km[leaned.index])
-        series = cuts.columns(mapper, view.date + SERIES_DAYS, *point, view.pressure).isel(pres=0)
+        neighbours = casts.describe(weights["profile"].to_numpy(), view.pressure)
+        neighbours = neighbours.assign(weight=weights["weight"].to_numpy(), km=km[neighbours.index])
+        series = sections.columns(mapper, view.date + SERIES_DAYS, *point, view.pressure).isel(pres=0)
         return Sounding(
             series.isel(site=len(SERIES_DAYS) // 2),
-            cuts.columns(mapper, view.date, *point, atlas.pressures).isel(site=0),
+            sections.columns(mapper, view.date, *point, snapshot.pressures).isel(site=0),
             series.swap_dims(site="time"),
             nearest,
             casts.describe(passed, view.pressure).assign(km=km[passed]),
-            leaned.sort_values("weight", key=np.abs, ascending=False),
+            neighbours.sort_values("weight", key=np.abs, ascending=False),
         )
 
-    def show(self, atlas: Atlas, view: View, result: Sounding) -> None:
+    def show(self, snapshot: Snapshot, view: View, result: Sounding) -> None:
         assert view.point
-        variable, here = atlas.variable, result.here
+        variable, here = snapshot.variable, result.here
         where = f"{labels.place(*view.point)}, {view.pressure:g} dbar, {labels.day(view.date)}:"
         wet = bool(here[variable.name].notnull())
         if wet:
             interval = f"95% interval {float(here['lower_95']):.2f} to {float(here['upper_95']):.2f}"
-            self.say(f"{where} {float(here[variable.name]):.2f} {variable.unit}", interval)
+            self.set_caption(f"{where} {float(here[variable.name]):.2f} {variable.unit}", interval)
         else:
-            self.say(where, "under the sea floor")
-        leaned = result.leaned.head(HEAVIEST if wet else 0)
-        self._mark(leaned)
-        self._weights.object = _table(leaned, len(result.leaned), variable) if len(leaned) else ""
+            self.set_caption(where, "under the sea floor")
+        neighbours = result.neighbours.head(HEAVIEST if wet else 0)
+        self._mark(neighbours)
+        self._weights.object = _table(neighbours, len(result.neighbours), variable) if len(neighbours) else ""
         if not self._plots:
             self._plots = [PointPlot(along, variable) for along in ("pres", "time")]
         self._plots[0].show(
@@ -94,9 +94,9 @@ class PointTab(Tab):
         title = f"At {view.pressure:g} dbar, with floats within {NEARBY_KM} km"
         self._plots[1].show(title, result.series, result.nearby, view.date)
         name = f"{variable.name}_{view.point[0]:g}_{view.point[1]:g}_{view.date}"
-        self.offers = {
-            "Profile": Offer(f"{name}_profile", result.profile, atlas.mapper),
-            "Time series": Offer(f"{name}_series", result.series, atlas.mapper),
+        self.files = {
+            "Profile": Download(f"{name}_profile", result.profile, snapshot.mapper),
+            "Time series": Download(f"{name}_series", result.series, snapshot.mapper),
         }
         if not self.body.objects:
             self.body.objects = [
@@ -106,16 +106,16 @@ class PointTab(Tab):
             ]
 
 
-def _table(leaned: pd.DataFrame, used: int, variable: Variable) -> str:
+def _table(neighbours: pd.DataFrame, used: int, variable: Variable) -> str:
     columns = {
-        "Float": leaned["platform_number"],
-        "Date": leaned["date"],
-        "km": leaned["km"].map("{:.0f}".format),
-        variable.unit: leaned["reading"].map("{:.2f}".format),
-        "Weight": leaned["weight"].map("{:.2f}".format),
+        "Float": neighbours["platform_number"],
+        "Date": neighbours["date"],
+        "km": neighbours["km"].map("{:.0f}".format),
+        variable.unit: neighbours["reading"].map("{:.2f}".format),
+        "Weight": neighbours["weight"].map("{:.2f}".format),
     }
     return (
-        f"<h3>What the prediction leaned on</h3>{pd.DataFrame(columns).to_html(index=False, border=0)}"
-        f'<p class="quiet">The {len(leaned)} largest kriging weights of {used}, ringed on the map. '
-        "They weigh departures from the climatology.</p>"
+        f"<h3>The profiles behind the prediction</h3>{pd.DataFrame(columns).to_html(index=False, border=0)}"
+        f'<p class="quiet">The {len(neighbours)} largest kriging weights of {used}, ringed on the map. '
+        "They weigh anomalies from the climatology.</p>"
     )

@@ -7,7 +7,7 @@ from bokeh import models
 from bokeh.plotting import figure
 
 from argo_neuvec.app.plots import CLIMATOLOGY, ESTIMATE, HEIGHT, OBSERVED, restyle
-from argo_neuvec.data.schema import Variable
+from argo_neuvec.observations.schema import Variable
 
 BAND = {"fill_color": ESTIMATE, "fill_alpha": 0.18}
 USUAL = {"line_color": CLIMATOLOGY, "line_dash": "dashed"}

@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.colors import Colormap, to_hex
 
-from argo_neuvec.mapping.cartography import Chart
-from argo_neuvec.mapping.map_cache import blend
+from argo_neuvec.plotting.cartography import Chart
+from argo_neuvec.products.map_cache import blend
 
 PIXELS = 60_000
 SHORTEST_LABELLED_LINE = 14  # in grid cells

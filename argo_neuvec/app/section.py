@@ -8,14 +8,14 @@ import xarray as xr
 from bokeh.document import Document
 
 from argo_neuvec.app import labels
-from argo_neuvec.app.atlas import Atlas
-from argo_neuvec.app.downloads import Offer
+from argo_neuvec.app.downloads import Download
 from argo_neuvec.app.plots import Plot, card
 from argo_neuvec.app.raster import Shading, contours, palette
+from argo_neuvec.app.snapshot import Snapshot
 from argo_neuvec.app.tab import Tab
 from argo_neuvec.app.view import View
-from argo_neuvec.mapping import cartography as look
-from argo_neuvec.mapping import cuts
+from argo_neuvec.plotting import cartography as look
+from argo_neuvec.products import sections
 
 AXES = [hv.Dimension("distance", label="Distance from A (km)"), hv.Dimension("pres", label="Pressure (dbar)")]
 
@@ -31,23 +31,25 @@ class SectionTab(Tab):
     def subject(self, view: View) -> Hashable:
         return view.line and (view.line, view.date)
 
-    def compute(self, atlas: Atlas, view: View) -> tuple[xr.Dataset, np.ndarray]:
+    def compute(self, snapshot: Snapshot, view: View) -> tuple[xr.Dataset, np.ndarray]:
         assert view.line
         start, end = (view.line[0], view.line[1]), (view.line[2], view.line[3])
-        return cuts.section(atlas.mapper, view.date, start, end, atlas.pressures), atlas.value_levels()
+        return sections.section(
+            snapshot.mapper, view.date, start, end, snapshot.pressures
+        ), snapshot.value_levels()
 
-    def show(self, atlas: Atlas, view: View, result: tuple[xr.Dataset, np.ndarray]) -> None:
+    def show(self, snapshot: Snapshot, view: View, result: tuple[xr.Dataset, np.ndarray]) -> None:
         assert view.line
-        (section, levels), name, unit = result, atlas.variable.name, atlas.variable.unit
+        (section, levels), name, unit = result, snapshot.variable.name, snapshot.variable.unit
         ends = f"A ({labels.place(*view.line[:2])}) to B ({labels.place(*view.line[2:])})"
-        self.say(f"{ends}, {labels.day(view.date)}", "Click twice for another section.")
+        self.set_caption(f"{ends}, {labels.day(view.date)}", "Click twice for another section.")
         value = Shading(f"{name.capitalize()} ({unit})", look.VALUE_COLOURS[name], levels[0], levels[-1])
         spread = Shading(
-            f"Uncertainty: one standard deviation ({unit})", look.SPREAD_COLOURS, 0, atlas.spread_limit()
+            f"Uncertainty: one standard deviation ({unit})", look.SPREAD_COLOURS, 0, snapshot.spread_limit()
         )
         self._plots[0].show(section[name], value, look.round_levels(levels, 20))
         self._plots[1].show(section[f"{name}_std"], spread, levels[:0])
-        self.offers["Section"] = Offer(f"{name}_section_{view.date}", section, atlas.mapper)
+        self.files["Section"] = Download(f"{name}_section_{view.date}", section, snapshot.mapper)
         if not self.body.objects:
             self.body.objects = [
                 card(self._plots[0].panel, self.downloads("Section"), flex="1 1 420px"),

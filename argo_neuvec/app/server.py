@@ -15,7 +15,7 @@ from tornado.ioloop import IOLoop
 from tornado.websocket import WebSocketClosedError
 
 from argo_neuvec.app.page import Page
-from argo_neuvec.app.session import TITLE, library, open_session
+from argo_neuvec.app.session import TITLE, open_session, snapshots_of
 from argo_neuvec.app.view import View
 from argo_neuvec.errors import UserError
 
@@ -38,7 +38,7 @@ def serve(
     allowed = [f"{host}:{port}" for host in (*LOOPBACK, address) if ":" not in host]
     allowed += [allowed_host for origin in origins for allowed_host in _hosts(origin)]
     prefix = f"/{prefix.strip('/')}".rstrip("/")
-    shelf = library(Path(path))
+    cache = snapshots_of(Path(path))
     overlook_closed_pages()
 
     loop = IOLoop(asyncio_loop=asyncio.new_event_loop(), make_current=False)
@@ -63,11 +63,11 @@ def serve(
             f"Cannot listen on {address}:{port}: {error.strerror}. Give another {cure}."
         ) from None
 
-    try:  # a rehearsal, so that the first visitor waits for no model, map or coast
-        atlas = shelf.current()
-        view, document = View.default(atlas), Document()
-        atlas.maps.exact(view.date, view.pressure)
-        Page(document, atlas, view).panel.get_root(document)
+    try:  # a warm-up, so that the first visitor waits for no model, map or coast
+        snapshot = cache.current()
+        view, document = View.default(snapshot), Document()
+        snapshot.maps.exact(view.date, view.pressure)
+        Page(document, snapshot, view).panel.get_root(document)
     except UserError as error:
         log.warning("%s", error)
     # Bokeh collects garbage as each page closes. Frozen, the libraries' objects are not walked every time.

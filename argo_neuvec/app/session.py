@@ -1,6 +1,6 @@
 """What a browser gets when it connects: the maps, the report, or word of what to run first."""
 
-from functools import cache
+import functools
 from html import escape
 from pathlib import Path
 
@@ -10,9 +10,9 @@ from bokeh.document import Document
 from bokeh.events import DocumentReady
 from panel.io.resources import LOCAL_DIST
 
-from argo_neuvec.app import labels, lane
-from argo_neuvec.app.atlas import Atlas, Library
+from argo_neuvec.app import jobs, labels
 from argo_neuvec.app.page import Page
+from argo_neuvec.app.snapshot import Snapshot, SnapshotCache
 from argo_neuvec.app.view import View
 from argo_neuvec.errors import UserError
 
@@ -21,7 +21,7 @@ TITLE = "argo-neuvec"
 
 pn.config.raw_css.append(Path(__file__).with_name("style.css").read_text("utf-8"))
 
-library = cache(Library)
+snapshots_of = functools.cache(SnapshotCache)
 
 
 def open_session(path: str | Path) -> pn.viewable.Viewable:
@@ -34,26 +34,26 @@ def open_session(path: str | Path) -> pn.viewable.Viewable:
     document.template_variables["app_favicon"] = "data:,"  # Panel's own is not found under a prefix
     query = {name: values[-1].decode(errors="replace") for name, values in pn.state.session_args.items()}
     try:
-        shelf = library(Path(path))
+        cache = snapshots_of(Path(path))
     except UserError as error:
         return _html(labels.nothing_to_show(str(error)))
     if query.get("page") == "report":
-        return _report(shelf)
-    return Session(document, shelf, query).panel
+        return _report(cache)
+    return Session(document, cache, query).panel
 
 
 class Session:
     """Keeps a page on the model that is published now."""
 
-    def __init__(self, document: Document, library: Library, query: dict[str, str]) -> None:
-        self._library, self._page, self._troubled = library, None, False
-        self._lane = lane.Lane(document, lane.UPKEEP, self._trouble)
+    def __init__(self, document: Document, snapshots: SnapshotCache, query: dict[str, str]) -> None:
+        self._snapshots, self._page, self._troubled = snapshots, None, False
+        self._job = jobs.LatestJob(document, jobs.UPKEEP, self._trouble)
         self._reload = models.Div(visible=False)
         self._reload.js_on_change("tags", models.CustomJS(code="location.reload()"))
         self._empty = _html("")
         try:
-            atlas = library.latest or library.current()
-            self._page = Page(document, atlas, *View.from_query(query, atlas))
+            snapshot = snapshots.latest or snapshots.current()
+            self._page = Page(document, snapshot, *View.from_query(query, snapshot))
         except UserError as error:
             self._trouble(str(error))
         content = self._page.panel if self._page else self._empty
@@ -63,17 +63,17 @@ class Session:
         )
 
     def _look(self) -> None:
-        self._lane.submit(self._library.current, self._follow)
+        self._job.submit(self._snapshots.current, self._follow)
 
-    def _follow(self, atlas: Atlas) -> None:
-        if self._page is None or _outline(self._page.atlas) != _outline(atlas):
+    def _follow(self, snapshot: Snapshot) -> None:
+        if self._page is None or _outline(self._page.snapshot) != _outline(snapshot):
             self._reload.tags = [*self._reload.tags, "again"]
             return
         if self._troubled:
             self._troubled = False
             self._page.warn("")
-        if atlas is not self._page.atlas:
-            self._page.follow(atlas)
+        if snapshot is not self._page.snapshot:
+            self._page.follow(snapshot)
 
     def _trouble(self, reason: str) -> None:
         self._troubled = True
@@ -83,14 +83,14 @@ class Session:
             self._empty.object = labels.nothing_to_show(reason)
 
 
-def _outline(atlas: Atlas) -> tuple:
+def _outline(snapshot: Snapshot) -> tuple:
     """What a page is built around, and cannot change in place."""
-    return atlas.region, atlas.variable, atlas.shallowest, atlas.deepest
+    return snapshot.region, snapshot.variable, snapshot.shallowest, snapshot.deepest
 
 
-def _report(library: Library) -> pn.pane.HTML:
+def _report(snapshots: SnapshotCache) -> pn.pane.HTML:
     """Through the session, not a route of its own, so that it is there under `panel serve` too."""
-    folder = library.workspace.shelf.current()
+    folder = snapshots.workspace.registry.current()
     if folder is None or not (folder / "report.html").is_file():
         return _html(labels.notice("There is no report yet. Run argo-neuvec evaluate on the workspace."))
     report = escape((folder / "report.html").read_text("utf-8", "replace"))

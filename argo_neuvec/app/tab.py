@@ -8,10 +8,10 @@ from typing import Any
 import panel as pn
 from bokeh.document import Document
 
-from argo_neuvec.app import labels, lane
-from argo_neuvec.app.atlas import Atlas
-from argo_neuvec.app.downloads import Offer, download_buttons
+from argo_neuvec.app import jobs, labels
+from argo_neuvec.app.downloads import Download, download_buttons
 from argo_neuvec.app.plots import wrapping_row
+from argo_neuvec.app.snapshot import Snapshot
 from argo_neuvec.app.view import View
 
 
@@ -20,44 +20,44 @@ class Tab:
 
     title: str
     hint: str
-    workers = lane.DETAILS
+    workers = jobs.DETAILS
 
     def __init__(self, document: Document) -> None:
-        self._lane = lane.Lane(document, self.workers, self._fail)
-        self._asked: tuple[Atlas, Hashable] | None = None
+        self._job = jobs.LatestJob(document, self.workers, self._fail)
+        self._requested: tuple[Snapshot, Hashable] | None = None
         self.caption = pn.pane.HTML(_caption(self.hint), sizing_mode="stretch_width", css_classes=["caption"])
         self.body = wrapping_row()
-        self.offers: dict[str, Offer] = {}
+        self.files: dict[str, Download] = {}
         self.panel = pn.Column(self.caption, self.body, sizing_mode="stretch_width")
 
     def subject(self, view: View) -> Hashable:
         """None while there is nothing to show."""
         raise NotImplementedError
 
-    def compute(self, atlas: Atlas, view: View) -> Any:
+    def compute(self, snapshot: Snapshot, view: View) -> Any:
         raise NotImplementedError
 
-    def show(self, atlas: Atlas, view: View, result: Any) -> None:
+    def show(self, snapshot: Snapshot, view: View, result: Any) -> None:
         raise NotImplementedError
 
-    def update(self, atlas: Atlas, view: View) -> None:
+    def update(self, snapshot: Snapshot, view: View) -> None:
         subject = self.subject(view)
-        if subject is not None and (atlas, subject) != self._asked:
-            self._asked = atlas, subject
-            self.start(atlas, view)
+        if subject is not None and (snapshot, subject) != self._requested:
+            self._requested = snapshot, subject
+            self.start(snapshot, view)
 
-    def start(self, atlas: Atlas, view: View) -> None:
-        self._lane.submit(partial(self.compute, atlas, view), partial(self._show, atlas, view))
+    def start(self, snapshot: Snapshot, view: View) -> None:
+        self._job.submit(partial(self.compute, snapshot, view), partial(self._show, snapshot, view))
 
     def downloads(self, label: str) -> pn.Row:
-        return download_buttons(label, lambda: self.offers[label])
+        return download_buttons(label, lambda: self.files[label])
 
-    def say(self, heading: str, remark: str = "") -> None:
+    def set_caption(self, heading: str, remark: str = "") -> None:
         self.caption.object = _caption(remark, heading)
 
-    def _show(self, atlas: Atlas, view: View, result: Any) -> None:
+    def _show(self, snapshot: Snapshot, view: View, result: Any) -> None:
         self.body.visible = True
-        self.show(atlas, view, result)
+        self.show(snapshot, view, result)
 
     def _fail(self, message: str) -> None:
         self.caption.object, self.body.visible = labels.notice(message), False

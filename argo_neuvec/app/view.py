@@ -8,10 +8,10 @@ from urllib.parse import urlencode
 
 import numpy as np
 
-from argo_neuvec.app.atlas import Atlas
-from argo_neuvec.data.region import wrap
-from argo_neuvec.mapping import derived
-from argo_neuvec.workspace import USUAL_PRESSURE
+from argo_neuvec.app.snapshot import Snapshot
+from argo_neuvec.geo.region import wrap
+from argo_neuvec.products import derived
+from argo_neuvec.products.request import USUAL_PRESSURE
 
 TABS = ("point", "section", "averages")
 MONTHS = (3, 12, 36)
@@ -37,26 +37,26 @@ class View:
     months: int = 12
 
     @classmethod
-    def default(cls, atlas: Atlas) -> "View":
-        pressure = min(max(USUAL_PRESSURE, atlas.shallowest), atlas.deepest)
-        return cls(atlas.opening_day, pressure, (atlas.shallowest, atlas.deepest))
+    def default(cls, snapshot: Snapshot) -> "View":
+        pressure = min(max(USUAL_PRESSURE, snapshot.shallowest), snapshot.deepest)
+        return cls(snapshot.opening_day, pressure, (snapshot.shallowest, snapshot.deepest))
 
     @classmethod
-    def from_query(cls, query: Mapping[str, str], atlas: Atlas) -> tuple["View", str]:
+    def from_query(cls, query: Mapping[str, str], snapshot: Snapshot) -> tuple["View", str]:
         """The view that a URL asks for; or the default one, and a message that says what was wrong."""
-        asked = {}
-        for name, (read, expected) in _readers(atlas).items():
+        request = {}
+        for name, (read, expected) in _readers(snapshot).items():
             if name in query:
                 try:
-                    asked[name] = read(query[name])
+                    request[name] = read(query[name])
                 except ValueError:
                     complaint = f"The link has {name}={query[name][:60]}, which is not {expected}."
-                    return cls.default(atlas), f"{complaint} This is the default view instead."
-        return replace(cls.default(atlas), **asked), ""
+                    return cls.default(snapshot), f"{complaint} This is the default view instead."
+        return replace(cls.default(snapshot), **request), ""
 
-    def query(self, atlas: Atlas) -> str:
+    def query(self, snapshot: Snapshot) -> str:
         """The date is always there, because the default one moves as data arrive."""
-        default = View.default(atlas)
+        default = View.default(snapshot)
         kept = {
             field.name: _text(value)
             for field in fields(self)
@@ -72,17 +72,19 @@ def _text(value: Any) -> str:
     return f"{value:g}" if isinstance(value, int | float) else str(value)
 
 
-def _readers(atlas: Atlas) -> dict[str, tuple[Callable[[str], Any], str]]:
+def _readers(snapshot: Snapshot) -> dict[str, tuple[Callable[[str], Any], str]]:
     """For each name, how to read its text, and what a good value is."""
-    region, floats = atlas.region, set(atlas.casts.table["platform_number"])
-    depths = f"from {atlas.shallowest:g} to {atlas.deepest:g}"
+    region, floats = snapshot.region, set(snapshot.casts.table["platform_number"])
+    depths = f"from {snapshot.shallowest:g} to {snapshot.deepest:g}"
 
     def date(text: str) -> np.datetime64:
-        _require(re.fullmatch(r"\d{4}-\d\d-\d\d", text) and atlas.first <= np.datetime64(text) <= atlas.last)
+        _require(
+            re.fullmatch(r"\d{4}-\d\d-\d\d", text) and snapshot.first <= np.datetime64(text) <= snapshot.last
+        )
         return np.datetime64(text)
 
     def layer(text: str) -> tuple[float, ...]:
-        top, bottom = _numbers(text, 2, atlas.shallowest, atlas.deepest)
+        top, bottom = _numbers(text, 2, snapshot.shallowest, snapshot.deepest)
         _require(top < bottom)
         return top, bottom
 
@@ -105,7 +107,7 @@ def _readers(atlas: Atlas) -> dict[str, tuple[Callable[[str], Any], str]]:
 
     def zoom(text: str) -> tuple[float, ...]:
         west, east, south, north = _numbers(text, 4)
-        limit = atlas.chart.highest_latitude
+        limit = snapshot.chart.highest_latitude
         _require(west < east and -limit <= south < north <= limit)
         return west, east, south, north
 
@@ -118,8 +120,11 @@ def _readers(atlas: Atlas) -> dict[str, tuple[Callable[[str], Any], str]]:
         return text
 
     return {
-        "date": (date, f"a date from {atlas.first} to {atlas.last}"),
-        "pressure": (lambda text: _numbers(text, 1, atlas.shallowest, atlas.deepest)[0], f"dbar {depths}"),
+        "date": (date, f"a date from {snapshot.first} to {snapshot.last}"),
+        "pressure": (
+            lambda text: _numbers(text, 1, snapshot.shallowest, snapshot.deepest)[0],
+            f"dbar {depths}",
+        ),
         "layer": (layer, f"a top and a bottom {depths}"),
         "anomaly": choice((False, True)),
         "zoom": (zoom, "west,east,south,north"),
@@ -128,7 +133,7 @@ def _readers(atlas: Atlas) -> dict[str, tuple[Callable[[str], Any], str]]:
         "track": (track, "a float of this workspace"),
         "line": (line, "two different points in the region"),
         "box": (box, "west,east,south,north in the region"),
-        "quantity": choice(QUANTITIES[atlas.variable.name]),
+        "quantity": choice(QUANTITIES[snapshot.variable.name]),
         "isotherm": (lambda text: _numbers(text, 1, -2, 40)[0], "a temperature from -2 to 40"),
         "months": choice(MONTHS),
     }

@@ -23,10 +23,10 @@ def register(commands: argparse._SubParsersAction) -> None:
 
 
 def demo(options: argparse.Namespace) -> None:
-    from argo_neuvec.data.synthetic import SyntheticOcean
-    from argo_neuvec.exchange import import_data
     from argo_neuvec.refresh.pipeline import update
+    from argo_neuvec.synthetic.ocean import SyntheticOcean
     from argo_neuvec.workspace import CONFIG, Workspace
+    from argo_neuvec.workspace.exchange import import_data
 
     folder = options.workspace
     log.info("This ocean is SYNTHETIC: its floats and temperatures are made up.")

@@ -4,13 +4,12 @@ import argparse
 import logging
 from pathlib import Path
 
+from argo_neuvec.choices import QUANTITIES
 from argo_neuvec.cli.observations import add_reading_flags, reading_options
 from argo_neuvec.errors import UserError
 from argo_neuvec.files import writable
 
 log = logging.getLogger(__name__)
-
-QUANTITIES = ("mean", "heat-content", "isotherm-depth", "north-wall")
 
 
 def register(commands: argparse._SubParsersAction) -> None:
@@ -64,7 +63,7 @@ def register(commands: argparse._SubParsersAction) -> None:
 
 
 def predict(options: argparse.Namespace) -> None:
-    from argo_neuvec.data import tables
+    from argo_neuvec.observations import tables
     from argo_neuvec.workspace import Workspace
 
     workspace = Workspace(options.workspace)
@@ -88,7 +87,7 @@ def write_map(options: argparse.Namespace) -> None:
 
 
 def derive(options: argparse.Namespace) -> None:
-    from argo_neuvec.data import tables
+    from argo_neuvec.observations import tables
     from argo_neuvec.workspace import Workspace
 
     out = options.out and writable(options.out)
@@ -105,7 +104,7 @@ def derive(options: argparse.Namespace) -> None:
     if out is None:
         print(table.to_csv(index=False, float_format="%.6g"), end="")
     elif out.suffix.lower() == ".nc":
-        from argo_neuvec.mapping.grids import write_netcdf
+        from argo_neuvec.products.grids import write_netcdf
 
         write_netcdf(found, out)
     else:

@@ -5,9 +5,10 @@ import json
 import logging
 from pathlib import Path
 
+from argo_neuvec.choices import DEVICES, MODELS
+
 log = logging.getLogger(__name__)
 
-MODELS = ("neuvec", "neuvec-paper", "mt15", "sm", "dtsm")
 COLUMNS = {"mse": "MSE", "nll": "NLL", "coverage_95": "95% coverage", "interval_score": "interval score"}
 
 
@@ -17,7 +18,7 @@ def register(commands: argparse._SubParsersAction) -> None:
     parser.add_argument("workspace", type=Path, metavar="W")
     parser.add_argument("--model", choices=MODELS, help="(default: `model` in config.toml)")
     parser.add_argument("--seed", type=int, default=0, metavar="N")
-    parser.add_argument("--device", choices=("auto", "cpu", "cuda", "mps"), default="auto")
+    parser.add_argument("--device", choices=DEVICES, default="auto")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="a dask scheduler to read the store on")
     parser.set_defaults(run=train)
 
@@ -25,6 +26,12 @@ def register(commands: argparse._SubParsersAction) -> None:
     parser = commands.add_parser("evaluate", help=summary, description=summary)
     parser.add_argument("workspace", type=Path, metavar="W")
     parser.add_argument("--json", action="store_true", help="print the scores as JSON")
+    parser.add_argument(
+        "--folds",
+        type=int,
+        metavar="N",
+        help="cross-validate instead: fit again for each of N folds of floats",
+    )
     parser.set_defaults(run=evaluate)
 
 
@@ -42,13 +49,19 @@ def evaluate(options: argparse.Namespace) -> None:
     from argo_neuvec.workspace import Workspace
 
     workspace = Workspace(options.workspace)
-    scores = workspace.evaluate()
+    scores = workspace.evaluate(folds=options.folds)
     if options.json:
         print(json.dumps(scores))
     else:
         kind = "synthetic " * scores["synthetic"]
         print(f"On {scores['profiles']:,} profiles of {scores['floats']} held-out {kind}floats:")
         print(f"{'':14}" + "".join(f"{title:>16}" for title in COLUMNS.values()))
-        for model, row in {scores["model"]: scores, **scores["peers"]}.items():
-            print(f"{model:14}" + "".join(f"{row[key]:#16.3g}" for key in COLUMNS))
-    log.info("The report is %s", workspace.published() / "report.html")
+        rows = {scores["model"]: scores, "standard error": {key: scores[f"{key}_se"] for key in COLUMNS}}
+        rows |= scores.get("peers", {}) | {
+            f"fold {fold}": row for fold, row in scores.get("by_fold", {}).items()
+        }
+        for label, row in rows.items():
+            if row["mse"] is not None:
+                print(f"{label:14}" + "".join(f"{row[key]:#16.3g}" for key in COLUMNS))
+    if options.folds is None:
+        log.info("The report is %s", workspace.published() / "report.html")

@@ -60,16 +60,16 @@ def reading_options(options: argparse.Namespace) -> dict[str, str | None]:
 
 
 def import_files(options: argparse.Namespace) -> None:
-    from argo_neuvec.data.readers import Options
-    from argo_neuvec.exchange import import_into
+    from argo_neuvec.observations.readers import Options
+    from argo_neuvec.workspace.exchange import import_into
 
     settled = Options(temperature_unit=options.temperature_unit, **reading_options(options))
     import_into(options.workspace, options.files, options.variable, settled)
 
 
 def export_table(options: argparse.Namespace) -> None:
-    from argo_neuvec.exchange import export
     from argo_neuvec.workspace import Workspace
+    from argo_neuvec.workspace.exchange import export
 
     count = export(Workspace(options.workspace), options.out)
     log.info("Wrote %s values to %s.", f"{count:,}", options.out)

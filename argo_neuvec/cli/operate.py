@@ -5,6 +5,7 @@ import json
 from collections.abc import Callable
 from pathlib import Path
 
+from argo_neuvec.choices import DEVICES
 from argo_neuvec.errors import UserError
 
 EXIT_CODES = (
@@ -32,7 +33,7 @@ def register(commands: argparse._SubParsersAction) -> None:
         parser.set_defaults(rotate=parser is refreshing)
         parser.add_argument(
             "--device",
-            choices=("auto", "cpu", "cuda", "mps"),
+            choices=DEVICES,
             default="auto",
             help="where to train (default: auto)",
         )

@@ -4,6 +4,8 @@ import argparse
 import math
 from pathlib import Path
 
+from argo_neuvec.choices import DEVICES
+
 SCENARIOS = ("MT15", "RangeNS", "Periodic", "DTMT15")
 TRAINED = ("mt15", "sm", "dtsm", "neuvec-paper", "neuvec")
 MODELS = (*TRAINED, "true")
@@ -66,7 +68,7 @@ def _add_shared_flags(parser: argparse.ArgumentParser) -> None:
         help="paper needs a GPU; laptop is the default; smoke only shows that all runs",
     )
     parser.add_argument("--seed", type=_seed, default=0, metavar="N", help="default: 0")
-    parser.add_argument("--device", choices=("auto", "cpu", "cuda", "mps"), default="auto")
+    parser.add_argument("--device", choices=DEVICES, default="auto")
     parser.add_argument(
         "--scheduler", metavar="ADDRESS", help="run the cells on this dask scheduler's workers"
     )

@@ -4,6 +4,8 @@ import argparse
 import logging
 from pathlib import Path
 
+from argo_neuvec.choices import SOURCES
+
 log = logging.getLogger(__name__)
 
 PRESETS = {"paper": {"start": "2010-02-01", "end": "2026-02-28", "months": [2]}}
@@ -26,7 +28,7 @@ def register(commands: argparse._SubParsersAction) -> None:
     parser.add_argument(
         "--source",
         type=str.lower,
-        choices=("erddap", "argovis", "gdac", "none"),
+        choices=SOURCES,
         help="where to fetch (default: erddap); none is for imported files alone",
     )
     parser.add_argument("--server", metavar="URL_OR_FOLDER", help="default: the source's public server")
@@ -40,8 +42,8 @@ def register(commands: argparse._SubParsersAction) -> None:
 
 
 def init(options: argparse.Namespace) -> None:
-    from argo_neuvec.config import Config
     from argo_neuvec.workspace import Workspace
+    from argo_neuvec.workspace.config import Config
 
     settings = dict(PRESETS.get(options.preset, {}))
     settings |= zip(EDGES, options.region or (), strict=False)

@@ -5,13 +5,13 @@ from collections import defaultdict
 from datetime import datetime
 from pathlib import Path
 
-from argo_neuvec.data.fetch import Fetcher, Outcome, selected_months
-from argo_neuvec.data.schema import VARIABLES
-from argo_neuvec.data.sources import open_source
 from argo_neuvec.errors import UserError
-from argo_neuvec.lock import locked
-from argo_neuvec.refresh.state import ledger_of, utc_now
+from argo_neuvec.observations.fetch import Fetcher, Outcome, selected_months
+from argo_neuvec.observations.schema import VARIABLES
+from argo_neuvec.observations.sources import open_source
+from argo_neuvec.refresh.state import fetch_log_of, utc_now
 from argo_neuvec.workspace import Workspace
+from argo_neuvec.workspace.lock import locked
 
 log = logging.getLogger(__name__)
 
@@ -56,7 +56,7 @@ def fetch(
             open_source(config.source, server, config.timeout_seconds),
             config.selection,
             workspace.store,
-            ledger_of(workspace),
+            fetch_log_of(workspace),
             now or utc_now(),
             config.retry_seconds,
             VARIABLES[config.variable].column,

@@ -7,13 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from argo_neuvec.config import Config
 from argo_neuvec.errors import UserError
-from argo_neuvec.lock import locked
+from argo_neuvec.products.request import USUAL_PRESSURE
 from argo_neuvec.refresh.fetching import MonthsFailed, fetch
 from argo_neuvec.refresh.retraining import facts_of, profile_hashes, retrain_if_due
-from argo_neuvec.refresh.state import Journal, stamp
-from argo_neuvec.workspace import USUAL_PRESSURE, Workspace
+from argo_neuvec.refresh.state import RunLog, stamp
+from argo_neuvec.workspace import Workspace
+from argo_neuvec.workspace.config import Config
+from argo_neuvec.workspace.lock import locked
 
 log = logging.getLogger(__name__)
 LONGEST_LAG = np.timedelta64(10, "D")  # one cycle of a float
@@ -24,13 +25,13 @@ def update(
 ) -> None:
     """`run`, or with `rotate`, `refresh`. If months fail, it raises MonthsFailed after doing all else."""
     with locked(workspace.path):
-        journal = Journal.load(workspace)
-        journal.last_run, journal.last_error = stamp(), "the run has not finished"
-        journal.save(workspace)
+        run_log = RunLog.load(workspace)
+        run_log.last_run, run_log.last_error = stamp(), "the run has not finished"
+        run_log.save(workspace)
         try:
             failed = fetch(workspace, rotate, accept_shrink=accept_shrink).failed
             try:
-                _update_products(workspace, journal, device)
+                _update_products(workspace, run_log, device)
             except UserError as error:
                 if not failed:
                     raise
@@ -38,15 +39,15 @@ def update(
             if failed:
                 raise MonthsFailed(failed)
         except Exception as error:
-            journal.last_error = str(error) or type(error).__name__
+            run_log.last_error = str(error) or type(error).__name__
             with suppress(OSError):  # on a full disk, the first error is the one to show
-                journal.save(workspace)
+                run_log.save(workspace)
             raise
-        journal.last_success, journal.last_error = stamp(), None
-        journal.save(workspace)
+        run_log.last_success, run_log.last_error = stamp(), None
+        run_log.save(workspace)
 
 
-def _update_products(workspace: Workspace, journal: Journal, device: str) -> None:
+def _update_products(workspace: Workspace, run_log: RunLog, device: str) -> None:
     profiles = profile_hashes(workspace)
     if not len(profiles):
         raise UserError(
@@ -54,59 +55,59 @@ def _update_products(workspace: Workspace, journal: Journal, device: str) -> Non
             "pressures. Widen them in config.toml, or bring files with `argo-neuvec import`."
         )
     try:
-        retrain_if_due(workspace, journal, profiles, device)
+        retrain_if_due(workspace, run_log, profiles, device)
     except Exception:
-        if workspace.shelf.current():  # new profiles still reach the maps, through the old model
+        if workspace.registry.current():  # new profiles still reach the maps, through the old model
             with suppress(UserError):
-                _score_and_map(workspace, journal, profiles)
+                _score_and_map(workspace, run_log, profiles)
         raise
-    _score_and_map(workspace, journal, profiles)
+    _score_and_map(workspace, run_log, profiles)
 
 
-def _score_and_map(workspace: Workspace, journal: Journal, profiles: np.ndarray) -> None:
-    config, model = workspace.config, workspace.shelf.current()
+def _score_and_map(workspace: Workspace, run_log: RunLog, profiles: np.ndarray) -> None:
+    config, model = workspace.config, workspace.registry.current()
     assert model is not None
     inputs = f"{model.name} {hashlib.sha256(profiles.tobytes()).hexdigest()[:16]}"
     _map(
         workspace,
-        journal,
+        run_log,
         f"{inputs} {config.resolution:g} {config.selection}",
         _pressures(config, model),
     )
-    if journal.scored != inputs or not (model / "scores.json").exists():
+    if run_log.scored != inputs or not (model / "scores.json").exists():
         try:
             scores = workspace.evaluate(model)
         except UserError as error:  # as when no float is held out: the maps stand without scores
             log.warning("The model is not evaluated. %s", error)
             return
-        journal.scored = inputs
+        run_log.scored = inputs
         log.info(
             "On %d held-out floats: MSE %.3g, and %.1f%% of values inside the 95%% intervals. See %s",
             *(scores["floats"], scores["mse"], 100 * scores["coverage_95"], model / "report.html"),
         )
 
 
-def _map(workspace: Workspace, journal: Journal, inputs: str, pressures: tuple[float, ...]) -> None:
+def _map(workspace: Workspace, run_log: RunLog, inputs: str, pressures: tuple[float, ...]) -> None:
     folder, config = workspace.path / "maps", workspace.config
     wanted = {
         f"{config.variable}_{pressure:g}dbar{suffix}": pressure
         for pressure in pressures
         for suffix in (".nc", ".png")
     }
-    if (journal.mapped, journal.maps) == (inputs, list(wanted)) and all(
+    if (run_log.mapped, run_log.maps) == (inputs, list(wanted)) and all(
         (folder / n).exists() for n in wanted
     ):
         log.info("The maps in %s are up to date.", folder)
         return
-    journal.mapped = None
-    journal.save(workspace)
+    run_log.mapped = None
+    run_log.save(workspace)
     day = None if config.selection.end else _fresh_day(workspace)
     for name, pressure in wanted.items():
         workspace.write_map(folder / name, day, pressure)
         log.info("Wrote %s", folder / name)
-    for name in set(journal.maps) - set(wanted):  # it would pass for a current map
+    for name in set(run_log.maps) - set(wanted):  # it would pass for a current map
         (folder / Path(name).name).unlink(missing_ok=True)
-    journal.mapped, journal.maps = inputs, list(wanted)
+    run_log.mapped, run_log.maps = inputs, list(wanted)
 
 
 def _fresh_day(workspace: Workspace) -> str:
@@ -124,12 +125,12 @@ def _pressures(config: Config, model: Path) -> tuple[float, ...]:
 def rollback(workspace: Workspace, to: str | None = None) -> Path:
     """Publish an earlier model and map with it. It stays until enough changes to train a new one."""
     with locked(workspace.path):
-        model = workspace.shelf.rollback(to)
+        model = workspace.registry.rollback(to)
         log.info("Model %s is now the published one.", model.name)
-        journal = Journal.load(workspace)
-        journal.training, journal.refusal = False, None
-        journal.save(workspace)
-        if journal.maps:
-            _score_and_map(workspace, journal, profile_hashes(workspace))
-            journal.save(workspace)
+        run_log = RunLog.load(workspace)
+        run_log.training, run_log.refusal = False, None
+        run_log.save(workspace)
+        if run_log.maps:
+            _score_and_map(workspace, run_log, profile_hashes(workspace))
+            run_log.save(workspace)
         return model

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from argo_neuvec.data.schema import PROFILE, VARIABLES
 from argo_neuvec.errors import UserError
+from argo_neuvec.observations.schema import PROFILE, VARIABLES
 from argo_neuvec.refresh import gate
-from argo_neuvec.refresh.state import Baseline, Journal
+from argo_neuvec.refresh.state import Baseline, RunLog
 from argo_neuvec.workspace import Workspace
 
 log = logging.getLogger(__name__)
@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 def profile_hashes(workspace: Workspace) -> np.ndarray:
     """A number for each selected profile, which changes with any of its values."""
     column = VARIABLES[workspace.config.variable].column
-    hashes = workspace.observations().map_partitions(_hash_profiles, column, meta=("hash", "uint64"))
+    hashes = workspace.values().map_partitions(_hash_profiles, column, meta=("hash", "uint64"))
     return np.sort(hashes.compute().to_numpy("uint64"))
 
 
@@ -38,10 +38,10 @@ def facts_of(model: Path) -> dict[str, Any]:
         return {}
 
 
-def retrain_if_due(workspace: Workspace, journal: Journal, profiles: np.ndarray, device: str) -> None:
-    config, shelf = workspace.config, workspace.shelf
-    current, newest, baseline = shelf.current(), shelf.newest(), Baseline.load(workspace)
-    if baseline and newest and (baseline.model == newest.name or journal.training):
+def retrain_if_due(workspace: Workspace, run_log: RunLog, profiles: np.ndarray, device: str) -> None:
+    config, registry = workspace.config, workspace.registry
+    current, newest, baseline = registry.current(), registry.newest(), Baseline.load(workspace)
+    if baseline and newest and (baseline.model == newest.name or run_log.training):
         changed = baseline.changed(profiles)
     else:  # trained by hand, which leaves only a count
         changed, baseline = _change_in_count(workspace, newest) if newest else 1, None
@@ -52,7 +52,7 @@ def retrain_if_due(workspace: Workspace, journal: Journal, profiles: np.ndarray,
         reason = "there is no model yet for this configuration"
     elif other_kind:
         reason = "`model` has been edited"
-    elif journal.training:
+    elif run_log.training:
         reason = "the last training did not finish"
     elif changed > 0 and changed >= config.retrain_fraction:
         reason = f"{changed:.0%} of the profiles have changed"
@@ -60,28 +60,28 @@ def retrain_if_due(workspace: Workspace, journal: Journal, profiles: np.ndarray,
         log.info("The model is up to date: %.1f%% of the profiles have changed.", 100 * changed)
         if baseline is None and newest:
             Baseline(newest.name, config.model, profiles).save(workspace)
-            journal.refusal = None
+            run_log.refusal = None
         return
 
     log.info("Training, because %s.", reason)
-    journal.training = True
-    journal.save(workspace)
+    run_log.training = True
+    run_log.save(workspace)
     candidate = workspace.train(device=device, publish=False)
-    journal.refusal = _judge(workspace, candidate, current if usable else None, compare=not other_kind)
-    if journal.refusal:
-        log.warning("Model %s is not published: %s. The old one stays.", candidate.name, journal.refusal)
-        shelf.prune()
+    run_log.refusal = _judge(workspace, candidate, current if usable else None, compare=not other_kind)
+    if run_log.refusal:
+        log.warning("Model %s is not published: %s. The old one stays.", candidate.name, run_log.refusal)
+        registry.prune()
     else:
-        shelf.publish(candidate)
+        registry.publish(candidate)
         log.info("Published model %s.", candidate.name)
     Baseline(candidate.name, config.model, profiles).save(workspace)
-    journal.training = False
-    journal.save(workspace)
+    run_log.training = False
+    run_log.save(workspace)
 
 
 def _change_in_count(workspace: Workspace, model: Path) -> float:
     had = facts_of(model).get("profiles", 0)
-    return abs(workspace.evidence().profiles.sizes["profile"] - had) / max(had, 1)
+    return abs(workspace.observations().profiles.sizes["profile"] - had) / max(had, 1)
 
 
 def _judge(workspace: Workspace, candidate: Path, incumbent: Path | None, compare: bool) -> str | None:

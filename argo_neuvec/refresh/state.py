@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from argo_neuvec.data.ledger import Ledger
 from argo_neuvec.errors import require_format
 from argo_neuvec.files import atomic, write_json
+from argo_neuvec.observations.sources.fetch_log import FetchLog
 from argo_neuvec.workspace import Workspace
 
 log = logging.getLogger(__name__)
@@ -26,12 +26,12 @@ def stamp() -> str:
     return utc_now().isoformat(timespec="seconds") + "Z"
 
 
-def ledger_of(workspace: Workspace) -> Ledger:
-    return Ledger(workspace.path / "state" / "months.json")
+def fetch_log_of(workspace: Workspace) -> FetchLog:
+    return FetchLog(workspace.path / "state" / "months.json")
 
 
 @dataclass
-class Journal:
+class RunLog:
     """How the runs have gone, and what the scores and maps were last made from."""
 
     last_run: str | None = None
@@ -44,7 +44,7 @@ class Journal:
     maps: list[str] = field(default_factory=list)
 
     @classmethod
-    def load(cls, workspace: Workspace) -> "Journal":
+    def load(cls, workspace: Workspace) -> "RunLog":
         path = cls._path(workspace)
         try:
             record = json.loads(path.read_bytes())
@@ -68,7 +68,7 @@ class Journal:
 class Baseline:
     """What the newest model was trained on, whether it was then published, refused or rolled back."""
 
-    model: str  # its number on the shelf
+    model: str  # its number in the registry
     kind: str
     profiles: np.ndarray  # a hash of each
 

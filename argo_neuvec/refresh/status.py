@@ -6,31 +6,31 @@ from typing import Any
 
 import pandas as pd
 
-from argo_neuvec.config import today
-from argo_neuvec.data.fetch import selected_months
+from argo_neuvec.observations.fetch import selected_months
 from argo_neuvec.refresh.retraining import facts_of
-from argo_neuvec.refresh.state import Journal, ledger_of
+from argo_neuvec.refresh.state import RunLog, fetch_log_of
 from argo_neuvec.workspace import Workspace
+from argo_neuvec.workspace.config import today
 
 FORMAT = 1
 SCORES = ("mse", "nll", "coverage_95", "interval_score", "floats", "profiles", "suspect_floats")
 
 
 def status(workspace: Workspace) -> dict[str, Any]:
-    config, journal, ledger = workspace.config, Journal.load(workspace), ledger_of(workspace)
-    months = {month: ledger[month] for month in selected_months(config.selection, today())}
+    config, run_log, fetch_log = workspace.config, RunLog.load(workspace), fetch_log_of(workspace)
+    months = {month: fetch_log[month] for month in selected_months(config.selection, today())}
     if config.source == "none":
         months = {}
-    summary, model = workspace.store.summary(), workspace.shelf.current()
+    summary, model = workspace.store.summary(), workspace.registry.current()
     return {
         "format": FORMAT,
         "source": config.source,
         "variable": config.variable,
         "synthetic": workspace.store.synthetic,
-        "last_run": journal.last_run,
-        "last_success": journal.last_success,
-        "hours_since_success": _age(journal.last_success, "1h"),
-        "last_error": journal.last_error,
+        "last_run": run_log.last_run,
+        "last_success": run_log.last_success,
+        "hours_since_success": _age(run_log.last_success, "1h"),
+        "last_error": run_log.last_error,
         "last_fetch": _iso(max((entry.fetched for entry in months.values()), default=None)),
         "failed_months": [month for month, entry in months.items() if entry.error],
         "failures": {month: entry.error for month, entry in months.items() if entry.error},
@@ -42,9 +42,9 @@ def status(workspace: Workspace) -> dict[str, Any]:
         "newest_profile": _iso(summary["newest"]),
         "days_since_newest_profile": _age(summary["newest"], "1D"),
         "model": _model(model) if model else None,
-        "models_kept": [path.name for path in workspace.shelf.all()],
-        "refusal": journal.refusal,
-        "maps": [str(workspace.path / "maps" / name) for name in journal.maps],
+        "models_kept": [path.name for path in workspace.registry.all()],
+        "refusal": run_log.refusal,
+        "maps": [str(workspace.path / "maps" / name) for name in run_log.maps],
     }
 
 

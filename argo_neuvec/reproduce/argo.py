@@ -8,18 +8,18 @@ import pandas as pd
 import torch
 
 from argo_neuvec.cluster import cluster
-from argo_neuvec.data.prepare import Scaling
-from argo_neuvec.data.region import Region
 from argo_neuvec.errors import UserError
-from argo_neuvec.mapping.paper import model as paper
-from argo_neuvec.mapping.paper.pool import paper_values
-from argo_neuvec.mapping.paper.predictor import PaperPredictor
+from argo_neuvec.evaluation.scores import error_table, score
+from argo_neuvec.geo.region import Region
+from argo_neuvec.models.paper import model as paper
+from argo_neuvec.models.paper.conditioning import paper_values
+from argo_neuvec.models.paper.inputs import Scaling
+from argo_neuvec.models.paper.predictor import PaperPredictor
 from argo_neuvec.reproduce import budgets
 from argo_neuvec.reproduce.outputs import write_outputs
 from argo_neuvec.reproduce.runs import Outcome, Report, Run
 from argo_neuvec.reproduce.timing import seconds_per_sample
 from argo_neuvec.vecchia.devices import choose_device
-from argo_neuvec.vecchia.scores import score
 from argo_neuvec.workspace import Workspace
 
 SPLITS = ("random", "floats")
@@ -74,7 +74,7 @@ class ArgoCell:
             known,
             self.seed,
             self.device,
-            paper.Recipe(recipe.steps, recipe.batch, recipe.learning_rate, dropout=dropout),
+            paper.Schedule(recipe.steps, recipe.batch, recipe.learning_rate, dropout=dropout),
             None if self.ranges is None else torch.tensor(self.ranges),
             **recipe.schedule,
             checkpoint=checkpoint,
@@ -84,9 +84,9 @@ class ArgoCell:
         mean, sigma, _ = PaperPredictor(model, known).predict(
             test["time"], test["longitude"], test["latitude"], test["pres"], floats=test["platform_number"]
         )
-        columns = (test["value"].to_numpy(), mean, sigma, pd.factorize(test["platform_number"])[0])
+        scores = score(error_table(test["value"], mean, sigma), test["platform_number"])
         ranges = {f"range_{axis}": value for axis, value in enumerate(model.ranges.tolist())}
-        return score(*map(torch.tensor, columns)) | {"test_values": len(test)} | ranges, model.history
+        return scores | {"test_values": len(test)} | ranges, model.history
 
     def estimate_seconds(self, device: torch.device) -> tuple[float, float]:
         network = paper.PaperModel(self.model, Scaling.fit(self.values), 0.0, 1.0, 0.0, self.seed).network
@@ -143,7 +143,7 @@ def _values(workspace: Workspace, seed: int) -> pd.DataFrame:
         raise UserError(
             f"{workspace.path} has no observations. Run `argo-neuvec fetch {workspace.path}` first."
         )
-    values = paper_values(workspace.observations(), "temp", seed)
+    values = paper_values(workspace.values(), "temp", seed)
     floats = values["platform_number"].nunique()
     if floats < LEAST_FLOATS:
         raise UserError(

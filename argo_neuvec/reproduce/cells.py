@@ -8,6 +8,7 @@ from pathlib import Path
 
 import torch
 
+from argo_neuvec.evaluation.scores import error_table, score
 from argo_neuvec.reproduce.budgets import Recipe
 from argo_neuvec.reproduce.runs import Outcome, Report
 from argo_neuvec.reproduce.scenarios import D, TrueKernel, draw
@@ -18,7 +19,6 @@ from argo_neuvec.vecchia.kernels import DTSM, MT15, SM
 from argo_neuvec.vecchia.model import Neighbourhood, VecchiaModel
 from argo_neuvec.vecchia.neuvec import NeuVec
 from argo_neuvec.vecchia.paper import PaperNeuVec
-from argo_neuvec.vecchia.scores import score
 from argo_neuvec.vecchia.training import History, train
 
 MODELS: dict[str, Callable[[], VecchiaModel]] = {
@@ -110,7 +110,8 @@ class SimulationCell:
 
     def _score(self, model: VecchiaModel, test: Neighbourhood) -> dict[str, float]:
         block = max(1, rows_at_once(test.y.device) // self.m)
-        return score(test.y, *model.predict(test, block)) | {"test_values": len(test.y)}
+        mean, sigma = model.predict(test, block)
+        return score(error_table(test.y.cpu(), mean.cpu(), sigma.cpu())) | {"test_values": len(test.y)}
 
 
 @lru_cache(maxsize=1)

@@ -58,7 +58,7 @@ def compile_loss(model: Any, example: Any, backend: str = "inductor") -> bool:
     model.train()
     try:
         compiled(example).backward()
-    except torch._dynamo.exc.TorchDynamoException as error:
+    except RuntimeError as error:  # the compiler's own kinds of it are private
         log.warning("training without compiling, which is slower: %s", str(error).splitlines()[0])
         return False
     finally:

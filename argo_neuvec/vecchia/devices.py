@@ -6,7 +6,7 @@ import torch
 
 from argo_neuvec.errors import UserError
 
-CPU_HAS_BFLOAT16 = torch.cpu._is_avx512_bf16_supported()
+CPU_HAS_BFLOAT16 = bool(torch.cpu.get_capabilities().get("avx512_bf16"))
 
 
 def choose_device(name: str = "auto") -> torch.device:

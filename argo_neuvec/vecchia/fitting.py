@@ -23,13 +23,13 @@ STATIONARY = {"kernel.log_ranges", "kernel.log_variance", "kernel.log_nugget", "
 ENOUGH_FOR_NETWORKS = 4000
 
 
-class Fitted(NamedTuple):
+class NeuVecFit(NamedTuple):
     model: NeuVec
     ranges: Tensor  # [d]: neighbours are the nearest in x / ranges
     factor: float  # on every sigma
 
 
-def fit_neuvec(x: Tensor, y: Tensor, groups: Tensor, m: int, steps: int) -> Fitted:
+def fit_neuvec(x: Tensor, y: Tensor, groups: Tensor, m: int, steps: int) -> NeuVecFit:
     """From x[n, d] in [0, 1], standardised y[n] and groups[n] numbered from 0, on their device."""
     n_groups = int(groups.max()) + 1
     held_out = torch.randperm(n_groups, device=x.device)[groups] < int(HELD_OUT_SHARE * n_groups)
@@ -58,7 +58,7 @@ def fit_neuvec(x: Tensor, y: Tensor, groups: Tensor, m: int, steps: int) -> Fitt
     model = NeuVec(x.shape[1]).to(x.device).eval()
     model.kernel.load_state_dict(pilot.state_dict(), strict=False)
     if len(kept) == len(x):  # too few groups to spare one, and so to tell when the networks overfit
-        return Fitted(model, ranges, 1.0)
+        return NeuVecFit(model, ranges, 1.0)
 
     unseen = neighbourhoods(everything[held_out], CALIBRATION_TARGETS, everything, ranges)
     few = unseen.split(STOPPING_TARGETS)[0]
@@ -75,7 +75,7 @@ def fit_neuvec(x: Tensor, y: Tensor, groups: Tensor, m: int, steps: int) -> Fitt
     )
     mean, sigma = model.predict(unseen)
     misfit = float(((unseen.y - mean) / sigma).square().sum())
-    return Fitted(model, ranges, math.sqrt((misfit + PRIOR_TARGETS) / (len(mean) + PRIOR_TARGETS)))
+    return NeuVecFit(model, ranges, math.sqrt((misfit + PRIOR_TARGETS) / (len(mean) + PRIOR_TARGETS)))
 
 
 def _learning_rates(model: NeuVec, values: int) -> list[dict[str, Any]]:

@@ -11,6 +11,7 @@ from typing import Any
 
 import torch
 from torch import Tensor, nn
+from torch.optim.swa_utils import get_ema_multi_avg_fn
 
 from argo_neuvec.errors import UserError, require_format
 from argo_neuvec.files import atomic
@@ -171,10 +172,8 @@ class _Run:
         self.history.steps += 1
         if self.averages:
             # A young average forgets quickly, so that the random start does not linger in it.
-            with torch.no_grad():
-                torch._foreach_lerp_(
-                    self.averages, self.weights, max(1 - self.decay, 9 / (8 + self.history.steps))
-                )
+            decay = min(self.decay, 1 - 9 / (8 + self.history.steps))
+            get_ema_multi_avg_fn(decay)(self.averages, self.weights, self.history.steps)
         return torch.stack(losses).sum()
 
     def check(
@@ -213,8 +212,8 @@ class _Run:
 
     @torch.no_grad()
     def _set(self, values: list[Tensor]) -> None:
-        if values:
-            torch._foreach_copy_(self.weights, values)
+        for weight, value in zip(self.weights, values, strict=False):
+            weight.copy_(value)
 
     def save(self, path: Path) -> None:
         state = {

@@ -17,7 +17,7 @@ NO_CHROMIUM = "there is no chromium on PATH; on Debian or Ubuntu, run `apt-get i
 QUIET = ["gpu", "quic", "background-networking", "component-update", "sync"]
 LOOPBACK_ONLY = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"
 WINDOW = {"width": 1366, "height": 768}
-PATIENCE_SECONDS = 180  # only ever reached by a failure
+WAIT_SECONDS = 180  # only ever reached by a failure
 
 MODEL = "const model = (name) => window.Bokeh?.documents[0]?.get_model_by_name(name);"
 VIEW = f"{MODEL} const view = (name) => Bokeh.index.find_one(model(name));"
@@ -42,7 +42,7 @@ def serving(*command, ready="The app is at"):
             return log.read()
 
         try:
-            deadline = time.monotonic() + PATIENCE_SECONDS
+            deadline = time.monotonic() + WAIT_SECONDS
             while ready not in said():
                 assert process.poll() is None and time.monotonic() < deadline, said()
                 time.sleep(0.2)
@@ -54,12 +54,12 @@ def serving(*command, ready="The app is at"):
 
 @contextmanager
 def chromium():
-    expect.set_options(timeout=PATIENCE_SECONDS * 1000)
+    expect.set_options(timeout=WAIT_SECONDS * 1000)
     with sync_playwright() as playwright:
         flags = ["--no-first-run", LOOPBACK_ONLY, *(f"--disable-{feature}" for feature in QUIET)]
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=flags)
         context = browser.new_context(viewport=WINDOW)
-        context.set_default_timeout(PATIENCE_SECONDS * 1000)
+        context.set_default_timeout(WAIT_SECONDS * 1000)
         yield context
         browser.close()
 

@@ -11,8 +11,9 @@ import xarray as xr
 from bokeh.util.token import generate_jwt_token, generate_session_id
 from PIL import Image
 
-from argo_neuvec.app.atlas import Library
-from argo_neuvec.mapping.derived import derive
+from argo_neuvec.app.snapshot import SnapshotCache
+from argo_neuvec.products.derived import derive
+from argo_neuvec.products.request import Request
 from argo_neuvec.workspace import Workspace
 from tests.app.browser import CHROMIUM, NO_CHROMIUM, Visitor, chromium, expect, serving
 
@@ -20,8 +21,8 @@ pytestmark = [pytest.mark.skipif(not CHROMIUM, reason=NO_CHROMIUM), pytest.mark.
 
 
 @pytest.fixture(scope="module")
-def atlas(trained):
-    return Library(trained).current()
+def snapshot(trained):
+    return SnapshotCache(trained).current()
 
 
 @pytest.fixture(scope="module")
@@ -52,30 +53,30 @@ def visit(browser):
     assert [fault for visitor in visitors for fault in visitor.faults] == []
 
 
-def place(atlas, east, north):
+def place(snapshot, east, north):
     """A position some way across the region."""
-    region = atlas.region
+    region = snapshot.region
     longitude = region.longitudes[0] + east * region.width
     return round(longitude, 2), round(region.south + north * (region.north - region.south), 2)
 
 
-def on_chart(atlas, longitude, latitude):
-    return atlas.chart.x(longitude), atlas.chart.y(latitude)
+def on_chart(snapshot, longitude, latitude):
+    return snapshot.chart.x(longitude), snapshot.chart.y(latitude)
 
 
-def predicted(atlas, day, longitude, latitude, pressure):
-    found = atlas.mapper.columns(
+def predicted(snapshot, day, longitude, latitude, pressure):
+    found = snapshot.mapper.columns(
         np.array([day], "M8[s]"), *np.array([[longitude], [latitude], [pressure]], float)
     )
     return found.squeeze()
 
 
-def test_sliders_hover_downloads_and_the_link(trained, atlas, server, visit, tmp_path):
+def test_sliders_hover_downloads_and_the_link(trained, snapshot, server, visit, tmp_path):
     visitor = visit(f"{server.url}/ocean/")
-    page, day = visitor.page, atlas.opening_day + 1
+    page, day = visitor.page, snapshot.opening_day + 1
     visitor.wait_for_map("200 dbar")
     visitor.wait_for_text("Synthetic ocean")
-    visitor.wait_for_text(f"RMS error {atlas.scores['mse'] ** 0.5:.2f} °C")
+    visitor.wait_for_text(f"RMS error {snapshot.scores['mse'] ** 0.5:.2f} °C")
     width, height = visitor.ask("[model('map value').inner_width, model('map value').inner_height]")
     x, y = visitor.ask("['x_range', 'y_range'].map((range) => model('map spread')[range].span)")
     assert x / width == pytest.approx(y / height, rel=0.01)
@@ -89,9 +90,9 @@ def test_sliders_hover_downloads_and_the_link(trained, atlas, server, visit, tmp
     assert visitor.ask(limits) == high
     expect(page.locator(".picker input").first).to_have_value(str(day))
 
-    longitude, latitude = place(atlas, 0.7, 0.2)
-    expected = float(predicted(atlas, day, longitude, latitude, 210)["temperature"])
-    page.mouse.move(*visitor.pixel(*on_chart(atlas, longitude, latitude)))
+    longitude, latitude = place(snapshot, 0.7, 0.2)
+    expected = float(predicted(snapshot, day, longitude, latitude, 210)["temperature"])
+    page.mouse.move(*visitor.pixel(*on_chart(snapshot, longitude, latitude)))
     hover = page.locator(".bk-tooltip-row-value", has_text="±").first.inner_text()
     assert float(hover.split()[0]) == pytest.approx(expected, abs=0.2)
 
@@ -110,7 +111,7 @@ def test_sliders_hover_downloads_and_the_link(trained, atlas, server, visit, tmp
     assert Image.open(saved["PNG"]).format == "PNG"
 
     page.get_by_text("Anomaly").click()
-    page.mouse.move(*visitor.pixel(*on_chart(atlas, longitude, latitude)))
+    page.mouse.move(*visitor.pixel(*on_chart(snapshot, longitude, latitude)))
     page.keyboard.down("Control")
     page.mouse.wheel(0, -300)
     page.keyboard.up("Control")
@@ -119,7 +120,7 @@ def test_sliders_hover_downloads_and_the_link(trained, atlas, server, visit, tmp
     link = visitor.ask("location.href").replace("127.0.0.1", "localhost")
     colleague = visit(f"{link}&point={longitude},{latitude}")
     colleague.wait_for_map("Anomaly (°C) at 210 dbar")
-    colleague.wait_for_text("What the prediction leaned on")
+    colleague.wait_for_text("The profiles behind the prediction")
     span = "model('map spread').x_range.span"
     assert colleague.ask(span) == pytest.approx(visitor.ask(span), rel=0.02) and visitor.ask(span) < x
     title = visitor.ask("model('map value').title.text")
@@ -128,22 +129,22 @@ def test_sliders_hover_downloads_and_the_link(trained, atlas, server, visit, tmp
     assert visitor.ask("model('map value').title.text") == title
 
 
-def test_a_float_a_point_a_section_and_a_box(atlas, server, visit):
+def test_a_float_a_point_a_section_and_a_box(snapshot, server, visit):
     visitor = visit(f"{server.url}/ocean/")
-    page, day = visitor.page, atlas.opening_day
+    page, day = visitor.page, snapshot.opening_day
     visitor.wait_for_map()
 
-    cast = atlas.floats(day, 200).iloc[0]
-    visitor.click(*on_chart(atlas, cast["longitude"], cast["latitude"]))
+    cast = snapshot.floats(day, 200).iloc[0]
+    visitor.click(*on_chart(snapshot, cast["longitude"], cast["latitude"]))
     assert visitor.wait_for_url("track=")["track"] == cast["platform_number"]
-    visitor.wait_for_text("What the prediction leaned on")
+    visitor.wait_for_text("The profiles behind the prediction")
     expect(page.locator(".weights table")).to_contain_text(cast["platform_number"])
-    track = (atlas.casts.table["platform_number"] == cast["platform_number"]).sum()
+    track = (snapshot.casts.table["platform_number"] == cast["platform_number"]).sum()
     assert visitor.ask("model('track').data.x.length") == track
 
     visitor.handle("pressure").press("ArrowLeft")
     longitude, latitude = map(float, visitor.wait_for_url("pressure=190")["point"].split(","))
-    expected = predicted(atlas, day, longitude, latitude, 190)
+    expected = predicted(snapshot, day, longitude, latitude, 190)
     visitor.wait_for_text("190 dbar,")
     caption = page.locator(".caption strong").inner_text()
     assert float(caption.split()[-2]) == pytest.approx(float(expected["temperature"]), abs=0.011)
@@ -153,30 +154,34 @@ def test_a_float_a_point_a_section_and_a_box(atlas, server, visit):
     def draw(tab, *corners):
         page.get_by_role("button", name=tab).click()
         visitor.wait_for_url(f"tab={tab.lower()}")
-        visitor.click(*on_chart(atlas, *corners[0]))
+        visitor.click(*on_chart(snapshot, *corners[0]))
         visitor.wait_until("model('start').data.x.length == 1")
         page.wait_for_timeout(350)  # or the two clicks could pass for a double one
-        visitor.click(*on_chart(atlas, *corners[1]))
+        visitor.click(*on_chart(snapshot, *corners[1]))
 
-    south, north = place(atlas, 0.6, 0.1), place(atlas, 0.6, 0.7)
+    south, north = place(snapshot, 0.6, 0.1), place(snapshot, 0.6, 0.7)
     draw("Section", south, north)
     visitor.wait_for_text("Click twice for another section")
     section = pd.read_csv(visitor.download("CSV", 1).path())
     assert section["distance"].max() == pytest.approx(111.2 * (north[1] - south[1]), rel=0.02)
     end = section.iloc[-1]
-    expected = predicted(atlas, day, end["longitude"], end["latitude"], end["pres"])
+    expected = predicted(snapshot, day, end["longitude"], end["latitude"], end["pres"])
     assert end["temperature_std"] == pytest.approx(float(expected["temperature_std"]), abs=0.01)
 
-    draw("Averages", place(atlas, 0.7, 0.3), place(atlas, 0.6, 0.15))
+    draw("Averages", place(snapshot, 0.7, 0.3), place(snapshot, 0.6, 0.15))
     west, east, *latitudes = map(float, visitor.wait_for_url("box=")["box"].split(","))
     visitor.wait_for_text("comes from joint draws")
     shown = pd.read_csv(visitor.download("CSV", 1).path(), parse_dates=["time"]).iloc[0]
-    box = type(atlas.region)(west, east, *latitudes)
-    expected = derive(atlas.mapper, "mean", [shown["time"].date()], box)
+    box = type(snapshot.region)(west, east, *latitudes)
+    expected = derive(
+        snapshot.mapper,
+        "mean",
+        Request(np.array([shown["time"].date()], "datetime64[s]"), region=box, samples=200),
+    )
     assert shown["lower_95"] < expected["estimate"].item() < shown["upper_95"]
 
 
-def test_a_bad_link_and_the_report(atlas, server, visit):
+def test_a_bad_link_and_the_report(snapshot, server, visit):
     visitor = visit(f"{server.url}/ocean/?pressure=300&date=<img src=x onerror=alert(1)>")
     visitor.wait_for_map("200 dbar")
     visitor.wait_for_text("The link has date=<img src=x onerror=alert(1)>, which is not a date")
@@ -202,8 +207,8 @@ def test_a_session_made_from_its_socket_alone_needs_no_cdn(server, visit):
 
 def test_panel_serve_follows_a_workspace_from_untrained_to_its_second_model(trained, visit, tmp_path):
     folder = shutil.copytree(trained, tmp_path / "workspace")
-    shelf = Workspace(folder).shelf
-    first = shelf.current()
+    registry = Workspace(folder).registry
+    first = registry.current()
     (folder / "models" / "published.json").unlink()
     command = [
         "panel",
@@ -219,14 +224,14 @@ def test_panel_serve_follows_a_workspace_from_untrained_to_its_second_model(trai
     with serving(*command, ready="running at") as server:
         visitor = visit(f"{server.url}/ocean")
         visitor.wait_for_text("argo-neuvec train")
-        shelf.publish(first)
+        registry.publish(first)
         visitor.wait_for_map()
 
-        with shelf.add() as draft:
+        with registry.add() as draft:
             shutil.copytree(first, draft, dirs_exist_ok=True)
             scores = json.loads((draft / "scores.json").read_text())
             (draft / "scores.json").write_text(json.dumps(scores | {"mse": 49}))
-        shelf.publish(shelf.newest())
+        registry.publish(registry.newest())
         visitor.wait_for_text("RMS error 7.00")
         visitor.page.close()
         assert "Traceback" not in server.said()

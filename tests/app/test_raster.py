@@ -3,8 +3,8 @@ import pytest
 import xarray as xr
 
 from argo_neuvec.app.raster import Shading, rasterise
-from argo_neuvec.data.region import Region
-from argo_neuvec.mapping.cartography import SPREAD_COLOURS, Chart
+from argo_neuvec.geo.region import Region
+from argo_neuvec.plotting.cartography import SPREAD_COLOURS, Chart
 
 
 @pytest.mark.parametrize("region", [Region(160, -150, 10, 70), Region(-180, 180, -90, 90)], ids=str)

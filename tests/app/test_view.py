@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from argo_neuvec.app.view import View
-from argo_neuvec.data.region import Region
-from argo_neuvec.data.schema import VARIABLES
-from argo_neuvec.mapping.cartography import Chart
+from argo_neuvec.geo.region import Region
+from argo_neuvec.observations.schema import VARIABLES
+from argo_neuvec.plotting.cartography import Chart
 
 REGION = Region(170, -160, -10, 20)
 ATLAS = SimpleNamespace(

@@ -21,12 +21,12 @@ from unittest.mock import patch
 
 import numpy as np
 
-from argo_neuvec.data.sources.quiet import import_argopy
-from argo_neuvec.data.synthetic import SyntheticOcean
+from argo_neuvec.observations.sources.argopy_import import import_argopy
 from argo_neuvec.refresh import fetching, pipeline
 from argo_neuvec.refresh.status import status
-from tests.data import servers
-from tests.data.floats import workspace_for
+from argo_neuvec.synthetic.ocean import SyntheticOcean
+from tests.observations import servers
+from tests.observations.floats import workspace_for
 
 FIRST_RUN = datetime(2021, 1, 4, 5)
 FAULTS = [
@@ -85,7 +85,7 @@ def check_whole(workspace):
     """All that a reader might open between two runs must open."""
     values = sum(len(workspace.store.read(month)) for month in workspace.store.months())
     assert values == status(workspace)["values"]
-    if model := workspace.shelf.current():
+    if model := workspace.registry.current():
         from safetensors.numpy import load_file
 
         assert load_file(model / "weights.safetensors")

@@ -8,16 +8,16 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from argo_neuvec.config import Config
-from argo_neuvec.data.quality import good_values
-from argo_neuvec.data.region import Region
 from argo_neuvec.errors import UserError
+from argo_neuvec.geo.region import Region
+from argo_neuvec.observations.quality import good_values
 from argo_neuvec.refresh.fetching import MonthsFailed
 from argo_neuvec.refresh.pipeline import rollback, update
 from argo_neuvec.refresh.status import describe, status
 from argo_neuvec.workspace import Workspace
-from tests.data import servers
-from tests.data.floats import command, edit, float_table, stored, workspace_for
+from argo_neuvec.workspace.config import Config
+from tests.observations import servers
+from tests.observations.floats import command, edit, float_table, stored, workspace_for
 
 TABLE = float_table(end="2020-01-31", floats=12)
 
@@ -38,11 +38,11 @@ class Scripted(Workspace):
             "profiles": self.store.summary()["profiles"],
             "scores": self.next_scores,
         }
-        with self.shelf.add() as draft:
+        with self.registry.add() as draft:
             (draft / "model.json").write_text(json.dumps(facts))
         if publish:
-            self.shelf.publish(self.shelf.newest())
-        return self.shelf.newest()
+            self.registry.publish(self.registry.newest())
+        return self.registry.newest()
 
     def score(self, folder):
         scores = json.loads((folder / "model.json").read_text())["scores"]
@@ -61,7 +61,7 @@ class Scripted(Workspace):
         self.date = date
         self.done.append("map")
         out.parent.mkdir(exist_ok=True)
-        out.write_text(f"{self.shelf.current().name} {self.store.summary()['profiles']}")
+        out.write_text(f"{self.registry.current().name} {self.store.summary()['profiles']}")
 
     def stages(self):
         """The stages of one more refresh."""
@@ -186,7 +186,7 @@ def test_the_next_run_finishes_an_interrupted_one(workspace, stage):
     assert status(workspace)["last_error"] == "the run has not finished"
     delattr(workspace, stage)
     workspace.stages()
-    assert workspace.mapped == (int(workspace.shelf.newest().name), 35)
+    assert workspace.mapped == (int(workspace.registry.newest().name), 35)
     assert workspace.mapped[0] > 1
     assert status(workspace)["model"]["scores"]["mse"] == 1
 

@@ -5,16 +5,16 @@ import json
 import numpy as np
 import xarray as xr
 
-from argo_neuvec.data.synthetic import SyntheticOcean
-from argo_neuvec.lock import locked
 from argo_neuvec.refresh import gate
+from argo_neuvec.synthetic.ocean import SyntheticOcean
 from argo_neuvec.workspace import Workspace
-from tests.data import servers
-from tests.data.floats import command, workspace_for
+from argo_neuvec.workspace.lock import locked
+from tests.observations import servers
+from tests.observations.floats import command, workspace_for
 
 
 def test_run_then_refresh(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr("argo_neuvec.mapping.assessment.PEER", "neuvec")  # so that no peer is fitted
+    monkeypatch.setattr("argo_neuvec.workspace.assessment.PEER", "neuvec")  # so that no peer is fitted
     ocean = SyntheticOcean(0)
     table = ocean.observe("2020-01-01", "2020-02-29", floats=60, levels=12).drop(columns="synthetic")
     late = table["platform_number"] == table["platform_number"].iloc[0]
@@ -48,6 +48,6 @@ def test_run_then_refresh(tmp_path, capsys, monkeypatch):
     assert command("status", workspace, "--json") == 0
     report = json.loads(capsys.readouterr().out)
     assert report["models_kept"] == ["0001"]
-    scores = workspace.score(workspace.shelf.current())
+    scores = workspace.score(workspace.registry.current())
     assert np.isclose(report["model"]["scores"]["mse"], scores["mse"])
     assert gate.objection(scores, scores) is None

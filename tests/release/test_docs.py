@@ -8,13 +8,13 @@ from pathlib import Path
 
 import pytest
 
-from argo_neuvec import config
 from argo_neuvec.app import server
-from argo_neuvec.app.atlas import Library
+from argo_neuvec.app.snapshot import SnapshotCache
 from argo_neuvec.cli import build_parser, main
-from argo_neuvec.data.sources.quiet import import_argopy
-from argo_neuvec.data.synthetic import SyntheticOcean
-from tests.data.servers import Erddap
+from argo_neuvec.observations.sources.argopy_import import import_argopy
+from argo_neuvec.synthetic.ocean import SyntheticOcean
+from argo_neuvec.workspace import config
+from tests.observations.servers import Erddap
 
 ROOT = Path(__file__).parents[2]
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
@@ -56,7 +56,7 @@ def live(monkeypatch):
         monkeypatch.setitem(argopy.options.OPTIONS, "erddap", erddap.url)
         monkeypatch.setattr(config, "five_years_before", lambda end: date(2023, 1, 1))
         monkeypatch.setattr("argo_neuvec.refresh.fetching.utc_now", lambda: datetime(2023, 2, 28))
-        monkeypatch.setattr(server, "serve", lambda path, *options: Library(path).current())
+        monkeypatch.setattr(server, "serve", lambda path, *options: SnapshotCache(path).current())
         yield
 
 

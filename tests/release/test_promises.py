@@ -39,9 +39,9 @@ def test_stored_observations_and_state_open_whole(stored, capsys):
 
 def test_every_stored_model_predicts_what_it_did(stored):
     workspace, expected = Workspace(stored / "workspace"), pd.read_csv(stored / "predictions.csv")
-    assert expected["model"].nunique() == len(workspace.shelf.all())
+    assert expected["model"].nunique() == len(workspace.registry.all())
     for number, rows in expected.groupby("model"):
-        workspace.shelf.rollback(str(number))
+        workspace.registry.rollback(str(number))
         found = workspace.predict(rows[["time", "longitude", "latitude", "pres"]])
         np.testing.assert_allclose(found.iloc[:, 4:], rows[found.columns[4:]], atol=2e-3)
 

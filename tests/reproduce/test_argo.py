@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 
 from argo_neuvec.cli import build_parser, main
-from argo_neuvec.data.synthetic import SyntheticOcean
-from argo_neuvec.mapping.paper.model import PaperModel
-from argo_neuvec.mapping.paper.predictor import PaperPredictor
+from argo_neuvec.models.paper.model import PaperModel
+from argo_neuvec.models.paper.predictor import PaperPredictor
 from argo_neuvec.reproduce.argo import is_test
+from argo_neuvec.synthetic.ocean import SyntheticOcean
 
 SCRIPT = Path(__file__).parents[2] / "pipelines" / "reproduce.sh"
 

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 import torch
 
+from argo_neuvec.evaluation.scores import error_table, score
 from argo_neuvec.reproduce import cells
 from argo_neuvec.reproduce.published import published
 from argo_neuvec.reproduce.scenarios import SCENARIOS, TrueKernel, draw
-from argo_neuvec.vecchia.scores import score
 
 
 def matern(r):
@@ -38,7 +38,7 @@ def test_covariances_equal_their_formulas_pair_by_pair(scenario):
 @pytest.mark.parametrize("scenario", SCENARIOS)
 def test_the_true_kernel_scores_as_published(scenario):
     test = cells.test_set(scenario, 30, 4096, "uniform", 0)
-    scores = score(test.y, *TrueKernel(scenario).predict(test))
+    scores = score(error_table(test.y, *TrueKernel(scenario).predict(test)))
     theirs = published("simulation").set_index(["scenario", "m", "model"]).loc[scenario, 30, "True"]
     assert scores["nll"] == pytest.approx(theirs["nll"], abs=3 * scores["nll_se"])
     assert scores["coverage_95"] == pytest.approx(0.95, abs=0.012)

@@ -4,7 +4,7 @@ from torch.distributions import MultivariateNormal
 from argo_neuvec.reproduce.scenarios import TrueKernel, draw
 from argo_neuvec.vecchia.kernels import krige
 from argo_neuvec.vecchia.neuvec import NeuVec
-from argo_neuvec.vecchia.scores import gaussian_nll, score
+from argo_neuvec.vecchia.scores import gaussian_nll
 from argo_neuvec.vecchia.training import train
 from tests.vecchia.models import build, random_batch
 
@@ -34,7 +34,9 @@ def test_it_learns_a_periodic_process_and_serves_an_m_that_it_never_saw():
     model = NeuVec(3)
     train(model, lambda: draw("Periodic", 24, 12), 150, learning_rate=2e-2, warmup=0.02, clip=1.0)
     test = draw("Periodic", 500, 30)
-    ours, true = (score(test.y, *each.predict(test))["nll"] for each in (model, TrueKernel("Periodic")))
+    ours, true = (
+        gaussian_nll(test.y, *each.predict(test)).mean() for each in (model, TrueKernel("Periodic"))
+    )
     assert ours < true + 0.3  # the published NeuVec is 0.47 away, and MT15 0.84
 
 

@@ -1,0 +1,6 @@
+"""The names that a user may choose from. It imports nothing, so the command line's help can list them."""
+
+MODELS = ("neuvec", "neuvec-paper", "mt15", "sm", "dtsm")
+QUANTITIES = ("mean", "heat-content", "isotherm-depth", "north-wall")
+SOURCES = ("erddap", "argovis", "gdac", "none")
+DEVICES = ("auto", "cpu", "cuda", "mps")

@@ -1,0 +1,55 @@
+"""Scores of predictions. One float's errors go together, so standard errors count each float as one draw."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.stats import t as student
+
+from argo_neuvec.observations.schema import PROFILE
+
+
+def error_table(truth: ArrayLike, mean: ArrayLike, std: ArrayLike, freedom: float = np.inf) -> pd.DataFrame:
+    """A row for each value that was predicted with Student-t errors, or by default Gaussian ones."""
+    truth, mean, std = (np.asarray(values, float) for values in (truth, mean, std))
+    law = student(freedom, mean, std * np.sqrt(1 - 2 / freedom))
+    half = student.ppf(0.975, freedom) * np.sqrt(1 - 2 / freedom) * std
+    interval = {"lower_95": mean - half, "upper_95": mean + half}
+    table = pd.DataFrame({"truth": truth, "mean": mean, "std": std, **interval})
+    return table.assign(nll=-law.logpdf(truth), pit=law.cdf(truth))
+
+
+def score(errors: pd.DataFrame, groups: ArrayLike | None = None) -> dict[str, float]:
+    """`mse`, `nll`, `coverage_95` and `interval_score`, each with its standard error, as `mse_se`."""
+    found = {}
+    for name, terms in _terms(errors).items():
+        grouped = terms.groupby(np.arange(len(terms)) if groups is None else np.asarray(groups))
+        found[str(name)], found[f"{name}_se"] = mean_and_error(grouped.sum(skipna=False), grouped.size())
+    return found
+
+
+def scores_by_float(errors: pd.DataFrame) -> dict[str, Any]:
+    """`score` with floats as the groups, their counts, and the scores of each under `by_float`."""
+    floats = errors["platform_number"]
+    profiles = errors.drop_duplicates(PROFILE).groupby("platform_number").size()
+    by_float = _terms(errors).groupby(floats).mean(skipna=False).assign(profiles=profiles)
+    counts = {"floats": len(profiles), "profiles": int(profiles.sum()), "by_float": by_float.to_dict("index")}
+    # JSON has no NaN, which is the standard error over one float.
+    found = score(errors, floats)
+    return {
+        name: None if len(profiles) < 2 and name.endswith("_se") else value for name, value in found.items()
+    } | counts
+
+
+def mean_and_error(sums: pd.Series, counts: pd.Series) -> tuple[float, float]:
+    """The mean over all values and its standard error, from each group's sum and count."""
+    mean = sums.sum(skipna=False) / counts.sum()
+    return float(mean), float((sums - mean * counts).std() * len(counts) ** 0.5 / counts.sum())
+
+
+def _terms(errors: pd.DataFrame) -> pd.DataFrame:
+    truth, lower, upper = errors["truth"], errors["lower_95"], errors["upper_95"]
+    miss = (truth - truth.clip(lower, upper)).abs()
+    terms = {"mse": (errors["mean"] - truth) ** 2, "nll": errors["nll"], "coverage_95": miss == 0}
+    return pd.DataFrame(terms | {"interval_score": upper - lower + 40 * miss}, dtype=float)

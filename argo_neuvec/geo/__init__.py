@@ -1,0 +1,1 @@
+"""Regions, distances, coasts, the sea floor and the calendar."""

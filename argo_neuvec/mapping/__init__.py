@@ -1,1 +1,0 @@
-"""Joins observations and models: fit, evaluate, predict, grids and derived products."""

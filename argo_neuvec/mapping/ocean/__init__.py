@@ -1,1 +1,0 @@
-"""The default model, `neuvec`: a climatology, and a neural Vecchia process for departures from it."""

@@ -1,0 +1,1 @@
+"""The default model, `neuvec`: a climatology, and a neural Vecchia process for anomalies from it."""

@@ -1,0 +1,98 @@
+"""The learned kernel: eddies, a local climate and a large scale, whose ranges and sizes follow the site."""
+
+import math
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor, nn
+
+from argo_neuvec.models.ocean.pool import SITE_FEATURES
+from argo_neuvec.vecchia.sets import mlp, start_at_zero
+
+# Where learning starts. The columns are km east, km north, days, water mass and season.
+RANGES = {
+    "eddies": (85.0, 80.0, 20.0, 0.9, 10.0),
+    "local climate": (150.0, 120.0, 2500.0, 0.6, 10.0),
+    "large scale": (900.0, 550.0, 250.0, 2.0, 3.0),
+}
+AMPLITUDES = (0.8, 0.65, 0.3, 0.22)  # of those three, and of the nugget
+RANGE_OF_OFFSET = [0, 1, 1, 2, 3, 4, 4]
+LEAST_NUGGET = 2e-3
+DRIFT_UNIT = 3.0  # km a day
+TILE = 128  # sites whose matrices fit the cache together
+
+
+class Shape(NamedTuple):
+    ranges: Tensor  # [B, 3, 5], laid out as RANGES
+    variances: Tensor  # [B, 4], laid out as AMPLITUDES
+    drift: Tensor  # [B]: the eddies', in km a day to the east
+
+
+class Kernel(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        start = torch.tensor([*(size for row in RANGES.values() for size in row), *AMPLITUDES, 1.0])
+        self.common = nn.Parameter(start.log())
+        self.smoothness = nn.Parameter(torch.zeros(()))
+        self.local = mlp([SITE_FEATURES, 16, len(start)])
+        start_at_zero(self.local)
+
+    def forward(self, site: Tensor, trust: float) -> Shape:
+        """With no `trust` in the local network, the kernel is the same at every site."""
+        # Bounded, so that a site unlike any in training gets a sane kernel.
+        logs = self.common + trust * self.local(site).tanh()
+        ranges, amplitudes, drift = logs.split([15, len(AMPLITUDES), 1], 1)
+        return Shape(ranges.exp().unflatten(1, (3, 5)), (2 * amplitudes).exp(), DRIFT_UNIT * drift[:, 0])
+
+    def covariance(self, site: Tensor, offset: Tensor, taper: Tensor, trust: float) -> Tensor:
+        """[B, m + 1, m + 1]. Within one neighbourhood, the kernel is that of its site."""
+        ranges, variances, drift = self(site, trust)
+        points = offset.mT.contiguous()[:, None] / ranges[:, :, RANGE_OF_OFFSET, None]
+        points[:, 0, 0] -= offset[..., 3] * (drift / ranges[:, 0, 0])[:, None]
+        smoothness = (3 * self.smoothness).sigmoid()
+        tiles = zip(points.split(TILE), variances[:, :3].split(TILE), strict=True)
+        covariance = torch.cat([Mixture.apply(*tile, smoothness) for tile in tiles])
+        # A neighbour fades as noise is added to it.
+        fading = nn.functional.pad(0.5 * (1 / (taper.square() + 1e-7) - 1).relu(), (0, 1))
+        noise = variances[:, 3:] + (LEAST_NUGGET + fading) * variances.sum(1, keepdim=True)
+        covariance.diagonal(dim1=1, dim2=2).add_(noise)
+        return covariance
+
+
+class Mixture(torch.autograd.Function):
+    """[B, n, n] from points[B, 3, d, n] and variances[B, 3]: the sum of three parts (1 + s r) exp(-r).
+
+    For the eddies, s is `smoothness`, from 0 (exponential) to 1 (Matérn 3/2). For the others it is 1.
+    This is most of a map's arithmetic, so it works in place, and the gradient is written out.
+    """
+
+    # A distance never falls below the root of this, where its rounding and its gradient would blow up.
+    SOFTENING = 1e-4
+    FURTHEST = 12.0  # beyond, the correlation is nil, and its products would be slow denormal numbers
+
+    @staticmethod
+    def forward(ctx: Any, points: Tensor, variances: Tensor, smoothness: Tensor) -> Tensor:
+        norms = points.square().sum(2, keepdim=True) * (1 + 4e-6)  # more than the product below rounds off
+        ones = torch.ones_like(norms)
+        left = torch.cat([-2 * points, norms + Mixture.SOFTENING, ones], 2)
+        squares = left.mT @ torch.cat([points, ones, norms], 2)
+        squares.diagonal(dim1=2, dim2=3).zero_()
+        # Torch leaves sqrt and exp to MKL, which is three times as slow as these on other makers' processors.
+        distance = squares.clamp_(1e-20, Mixture.FURTHEST**2).rsqrt().mul_(squares)
+        decay = torch.mul(distance, -math.log2(math.e), out=squares).exp2_()
+        slopes = torch.cat([smoothness[None], smoothness.new_ones(2)])
+        if any(ctx.needs_input_grad):
+            ctx.save_for_backward(points, variances, slopes, decay, distance.clone())
+        bent, total = distance.mul_(decay), torch.zeros_like(decay[:, 0])
+        for part, variance in enumerate(variances.T[..., None, None]):
+            total.addcmul_(decay[:, part], variance).addcmul_(bent[:, part], variance * slopes[part])
+        return total
+
+    @staticmethod
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        points, variances, slopes, decay, distance = ctx.saved_tensors
+        weighted = (gradient + gradient.mT)[:, None] * decay
+        plain, bent = weighted.sum((2, 3)) / 2, (weighted * distance).sum((2, 3)) / 2
+        weighted[:, 0] *= slopes[0] + (1 - slopes[0]) / distance[:, 0].clamp_min(Mixture.SOFTENING**0.5)
+        to_points = (points @ weighted - points * weighted.sum(2, keepdim=True)) * variances[..., None, None]
+        return to_points, plain + slopes * bent, variances[:, 0] @ bent[:, 0]

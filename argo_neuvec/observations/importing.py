@@ -1,0 +1,149 @@
+"""Files and folders into a store, a chunk at a time, with an account of every value."""
+
+import logging
+import os
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+
+from argo_neuvec.errors import UserError
+from argo_neuvec.observations import quality, readers
+from argo_neuvec.observations.schema import Variable
+from argo_neuvec.observations.selection import Selection
+from argo_neuvec.observations.store import Store, spill
+from argo_neuvec.progress import progress
+
+log = logging.getLogger(__name__)
+
+MOST_NOTES = 10
+DATA_NAME = re.compile(r"[^.]*|.*\.(nc4?|(net)?cdf|parquet|pq|json|[ct]sv|txt|dat|tab|gz|zip|xlsx?)", re.I)
+MERGED_SENSORS = re.compile(r"S[RD]\d+_\d+D?\.nc|\d+_Sprof\.nc")
+
+
+@dataclass
+class ImportSummary:
+    """What became of the values of one variable."""
+
+    kept: int = 0
+    profiles: int = 0
+    floats: int = 0
+    dropped: Counter[str] = field(default_factory=Counter)
+    passed_over: list[str] = field(default_factory=list)
+
+    def reasons(self) -> str:
+        return "".join(f"\n{count:>12,}  {reason}" for reason, count in self.dropped.most_common())
+
+
+def import_files(
+    store: Store, paths: Sequence[Path], selection: Selection, variable: Variable, options: readers.Options
+) -> ImportSummary:
+    """Add all of the files' good values, or none if one is damaged."""
+    account = ImportSummary()
+    files = _files(paths, store, account)
+
+    def judged() -> Iterator[pd.DataFrame]:
+        withdraws = False
+        for raw in _batched(_tables(files, options, account)):
+            levels, dropped = quality.judge(raw, selection, variable.column)
+            account.dropped += dropped
+            account.kept += int(levels[variable.column].count())
+            withdraws |= bool((levels["data_mode"] == "D").any())
+            yield levels.assign(synthetic=quality.is_synthetic(raw))
+        # A file with nothing good may still rightly withdraw stored values.
+        withdraws |= any(reason.endswith(" flag") for reason in account.dropped)
+        if not account.kept and not (withdraws and store.months()):
+            raise UserError(_why_nothing(account, variable))
+
+    current = store.add_imported(judged())
+    for note in account.passed_over[:MOST_NOTES]:
+        log.warning("Passed over %s", note)
+    if len(account.passed_over) > MOST_NOTES:
+        log.warning("Passed over %d more files with no profiles.", len(account.passed_over) - MOST_NOTES)
+    current = current[current[variable.column] > 0]
+    kept = min(account.kept, int(current[variable.column].sum()))
+    account.dropped += Counter({quality.REPEATED: account.kept - kept})
+    account.kept, account.profiles, account.floats = kept, len(current), current["platform_number"].nunique()
+    return account
+
+
+def _files(paths: Sequence[Path], store: Store, account: ImportSummary) -> list[Path]:
+    """Each file once, from the least authority to the most: a folder's in the order of their names."""
+    files: dict[Path, Path] = {}
+    for path in paths:
+        if not path.exists():
+            raise UserError(f"{path} does not exist. Check the path.")
+        for file in sorted(_walk(path, {store.folder, store.folder.parent})) if path.is_dir() else [path]:
+            if file == path or (
+                DATA_NAME.fullmatch(file.name) and not file.name.upper().startswith("README")
+            ):
+                files.setdefault(file.resolve(), file)
+            else:
+                account.passed_over.append(f"{file}: Its name is not that of a data file.")
+    # A biogeochemical file repeats the core one's cast on other levels.
+    return sorted(files.values(), key=lambda file: not MERGED_SENSORS.fullmatch(file.name))
+
+
+def _walk(top: Path, leave_out: set[Path]) -> Iterator[Path]:
+    def refuse(error: OSError) -> None:
+        raise error
+
+    seen = {folder.resolve() for folder in (top, *leave_out)}  # also stops links that lead in circles
+    for folder, folders, names in os.walk(top, onerror=refuse, followlinks=True):
+        targets = {Path(folder, name).resolve(): name for name in folders if not name.startswith(".")}
+        folders[:] = [name for target, name in targets.items() if target not in seen]
+        seen |= targets.keys()
+        yield from (Path(folder, name) for name in names if not name.startswith((".", "~$")))
+
+
+def _tables(files: list[Path], options: readers.Options, account: ImportSummary) -> Iterator[pd.DataFrame]:
+    """The files' chunks, last file first, since the first good value at a pressure is the one kept."""
+    numbered = list(enumerate(files, 1))[::-1]
+    for number, path in progress(numbered, "reading files") if len(files) > 1 else numbered:
+        try:
+            rows = 0
+            chunks = readers.read(path, options)
+            for raw in chunks if len(files) > 1 else progress(chunks, "reading chunks"):
+                rows += len(raw)
+                # Tables may be parts of one, cut anywhere, so they all count as one version.
+                whole_profiles = readers.kind_of(path) in ("netcdf", "json")
+                yield raw.assign(version=number if whole_profiles else len(files))
+            if not rows:
+                account.passed_over.append(f"{path}: It holds no values.")
+        except readers.NoProfiles as note:
+            account.passed_over.append(str(note))
+
+
+def _batched(tables: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+    """Small tables with the same columns are joined, since each call of the rule has a fixed cost."""
+    batch: list[pd.DataFrame] = []
+    rows = 0
+    for table in tables:
+        if batch and (rows + len(table) > spill.CHUNK_ROWS or len(batch) == 500 or _differ(table, batch[0])):
+            yield pd.concat(batch, ignore_index=True)
+            batch, rows = [], 0
+        batch.append(table)
+        rows += len(table)
+    if rows:
+        yield pd.concat(batch, ignore_index=True)
+
+
+def _differ(one: pd.DataFrame, other: pd.DataFrame) -> bool:
+    return set(one.columns) != set(other.columns) or one["time"].dtype != other["time"].dtype
+
+
+def _why_nothing(account: ImportSummary, variable: Variable) -> str:
+    if account.dropped:
+        outside = account.dropped.keys() & {quality.OUTSIDE_REGION, quality.OUTSIDE_DATES}
+        cure = "Widen the region or dates in config.toml, or use a new workspace." if outside else ""
+        cure = cure or "Check the files, or for another variable use a new workspace and --variable."
+        return f"No good {variable.name} values, so nothing was imported. {cure} Dropped:{account.reasons()}"
+    if len(account.passed_over) == 1:
+        return f"Nothing to import. {account.passed_over[0]}"
+    notes = "".join(f"\n  {note}" for note in account.passed_over[:MOST_NOTES])
+    return (
+        f"Nothing to import: no file holds profiles. Give Argo NetCDF, Argovis JSON, CSV or Parquet.{notes}"
+    )

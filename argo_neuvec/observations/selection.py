@@ -1,0 +1,42 @@
+"""Which part of the ocean a workspace is about."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from argo_neuvec.geo.region import Region
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Selection:
+    """All bounds are included. With no `end`, the selection runs to today."""
+
+    region: Region
+    start: date
+    end: date | None = None
+    months: tuple[int, ...] = tuple(range(1, 13))
+    min_pressure: float = 0.0
+    max_pressure: float = 500.0
+    interpolated_positions: bool = False
+    research_quality: bool = False
+
+    def contains(self, frame: "pd.DataFrame") -> np.ndarray:
+        """Which rows lie inside, by their `longitude`, `latitude`, `time` (UTC) and `pres`."""
+        inside = self.region.contains(frame["longitude"], frame["latitude"])
+        return inside & self.contains_time(frame["time"]) & self.contains_pressure(frame["pres"])
+
+    def contains_time(self, time: "pd.Series") -> np.ndarray:
+        day = time.to_numpy("datetime64[s]").astype("datetime64[D]")
+        month = day.astype("datetime64[M]").astype(int) % 12 + 1
+        first, last = np.datetime64(self.start), np.datetime64(self.end or date.max)
+        return (first <= day) & (day <= last) & np.isin(month, self.months)
+
+    def contains_pressure(self, pres: "pd.Series") -> np.ndarray:
+        # In the store's precision, so that a level exactly on a bound such as 4.6 is inside.
+        level = pres.to_numpy("float32")
+        return (np.float32(self.min_pressure) <= level) & (level <= np.float32(self.max_pressure))

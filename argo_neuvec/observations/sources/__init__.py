@@ -1,0 +1,12 @@
+"""Where profiles are fetched from."""
+
+from argo_neuvec.observations.sources.base import Source
+from argo_neuvec.observations.sources.gdac import Gdac
+from argo_neuvec.observations.sources.services import Argovis, Erddap
+
+
+def open_source(name: str, server: str | None, timeout: float) -> Source:
+    """Nothing is asked of the source, and argopy is not imported, until the first read."""
+    if name == "gdac":
+        return Gdac(server, timeout)
+    return Erddap(server, timeout) if name == "erddap" else Argovis(server, timeout)

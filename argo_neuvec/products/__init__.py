@@ -1,0 +1,1 @@
+"""What is made with a model: predictions, grids, cubes and derived quantities."""

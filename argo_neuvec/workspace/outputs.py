@@ -1,0 +1,36 @@
+"""A map to a file, in the format that its name asks for."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from argo_neuvec.errors import UserError
+from argo_neuvec.observations.profiles import DAY, NEARBY_DAYS
+from argo_neuvec.products import grids
+from argo_neuvec.products.grids import Grid
+from argo_neuvec.products.mapper import Mapper
+
+
+def write_map(mapper: Mapper, nodes: Grid, path: Path) -> None:
+    suffix = path.suffix.lower()
+    if suffix not in (".nc", ".zarr", ".png") or (path.is_dir() and suffix != ".zarr"):
+        raise UserError(f"A map cannot be written to {path}. Give a name that ends in .nc, .zarr or .png.")
+    if suffix == ".png" and (nodes.samples or nodes.shape[:2] != (1, 1)):
+        raise UserError(
+            "A PNG shows one date and one pressure, and no draws. Ask for that, or write a .nc file."
+        )
+    if suffix == ".nc":
+        grids.write_netcdf(grids.fill(mapper, nodes), path)
+    elif suffix == ".zarr":
+        from argo_neuvec.products.cube import write_zarr
+
+        write_zarr(mapper, nodes, path)
+    else:
+        from argo_neuvec.plotting.picture import write_png
+
+        nearby = np.abs(mapper.times - nodes.time[0]) <= NEARBY_DAYS * DAY
+        floats = pd.DataFrame(
+            {name: mapper.profiles[name].to_numpy()[nearby] for name in ("longitude", "latitude")}
+        )
+        write_png(grids.fill(mapper, nodes), path, floats)

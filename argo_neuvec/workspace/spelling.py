@@ -1,0 +1,131 @@
+"""Settings as people type them. Each reader returns a value, or a ValueError that says what it expects."""
+
+import calendar
+import json
+import math
+import re
+import tomllib
+from collections.abc import Callable
+from datetime import date
+from typing import Any
+
+from argo_neuvec.errors import UserError
+from argo_neuvec.geo.dates import parse_time
+
+QUOTES = "\"'“”‘’"
+
+
+def number(low: float, high: float, whole: bool = False) -> Callable[[Any], float]:
+    def read(value: Any) -> float:
+        try:
+            found = float(str(value).replace(",", ".").replace("−", "-"))
+        except ValueError:
+            found = math.nan
+        if re.fullmatch(r"[1-9]\d{0,2},\d{3}", str(value)):
+            raise ValueError("a number without a comma, which could mark thousands or decimals")
+        if not low <= found <= high or (whole and not found.is_integer()):
+            raise ValueError(f"a {'whole ' * whole}number from {low:g} to {high:g}")
+        return int(found) if whole else found
+
+    return read
+
+
+def one_of(*names: str) -> Callable[[Any], str]:
+    def read(value: Any) -> str:
+        if (name := str(value).strip().lower()) not in names:
+            raise ValueError(f"one of {', '.join(names)}")
+        return name
+
+    return read
+
+
+def list_of(read_item: Callable[[Any], Any]) -> Callable[[Any], tuple]:
+    def read(value: Any) -> tuple:
+        if isinstance(value, str):
+            value = re.findall(r"""[^\s\[\]"';]+""" if ";" in value else r"""[^\s\[\]"',]+""", value)
+        try:
+            return tuple(
+                sorted({read_item(item) for item in (value if isinstance(value, list) else [value])})
+            )
+        except ValueError as error:
+            raise ValueError(f"a list, each item {error}") from None
+
+    return read
+
+
+def switch(value: Any) -> bool:
+    return one_of("true", "false")(value) == "true"
+
+
+def text(value: Any) -> str | None:
+    if not isinstance(value, str) or not value.isprintable():
+        raise ValueError("text in 'single quotes'")
+    return value.strip() or None
+
+
+def float_id(value: Any) -> str:
+    if not isinstance(value, str | int) or isinstance(value, bool):
+        raise ValueError("a float's WMO number")
+    return str(value).strip()
+
+
+def first_day(value: Any) -> date:
+    return _days(value)[0]
+
+
+def last_day(value: Any) -> date:
+    return _days(value)[1]
+
+
+def _days(value: Any) -> tuple[date, date]:
+    """The first and last day of a year, a month or a day."""
+    if whole := re.fullmatch(r"([12]\d{3})(?:[-/](0?[1-9]|1[0-2]))?", str(value).strip()):
+        year, first, last = int(whole[1]), int(whole[2] or 1), int(whole[2] or 12)
+        days = date(year, first, 1), date(year, last, calendar.monthrange(year, last)[1])
+    else:
+        try:
+            days = (parse_time(str(value)).date(),) * 2
+        except ValueError as error:
+            raise ValueError(f"{error} (YYYY-MM-DD)") from None
+    if not 1900 <= days[0].year <= 2199:
+        raise ValueError("a date from 1900 to 2199")
+    return days
+
+
+def parse(content: str) -> dict[str, Any]:
+    try:
+        parsed = tomllib.loads("\n".join(map(_mended, content.splitlines())))
+    except (ValueError, RecursionError) as error:
+        raise UserError(f"{error}. Each setting must be there once, as `key = value`.") from None
+    settings = {}
+    for spelling, value in parsed.items():
+        key = re.sub(r"[-\s]", "_", spelling.lower())
+        if key in settings:
+            raise UserError(f"`{key}` is there twice. Keep one.")
+        if isinstance(value, dict):
+            raise UserError(f"There are no sections. Remove `[{spelling}]`, and keep the keys under it.")
+        if value != "":  # as if the key were left out
+            settings[key] = value
+    return settings
+
+
+def _mended(line: str) -> str:
+    """Quote a value that TOML would refuse, such as 0,25 or TRUE, so that its key's reader decides."""
+    setting = re.fullmatch(r"\s*([\w-]+)\s*=(.*)", line)
+    if setting is None:
+        return line
+    try:
+        tomllib.loads(line)
+    except ValueError:
+        value = re.split(r"\s#", setting[2])[0].strip()
+        if value.count("[") == value.count("]"):  # otherwise a list goes on in the next line
+            return f"{setting[1]} = {literal(value.strip(QUOTES))}"
+    return line
+
+
+def literal(value: Any) -> str:
+    if isinstance(value, tuple | list):
+        return f"[{', '.join(map(literal, value))}]"
+    if isinstance(value, str | bool):
+        return json.dumps(value, ensure_ascii=False)
+    return str(value).removesuffix(".0")

@@ -1,0 +1,127 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+from scipy.stats import t as student
+
+from argo_neuvec import UserError, Workspace, import_data
+from argo_neuvec.cli import main
+from argo_neuvec.evaluation.cross_validation import STANDARD_LEVELS
+from argo_neuvec.evaluation.holdout import HoldOut
+from argo_neuvec.evaluation.suspects import suspect_floats
+from argo_neuvec.models.trained import TrainedModel, fit, held_out
+from argo_neuvec.synthetic.ocean import SyntheticOcean
+from argo_neuvec.workspace import assessment
+
+
+def few_floats(count=25):
+    return SyntheticOcean(2).observe("2023-01-01", "2023-02-28", floats=count, levels=8)
+
+
+@pytest.mark.parametrize("name", ["neuvec", "mt15"])
+def test_nothing_of_the_held_out_floats_reaches_the_model(tmp_path, name):
+    floats = few_floats(14)
+    secret = floats["platform_number"].astype(str).isin(held_out(floats["platform_number"].astype(str)))
+    assert secret.any()
+    altered = floats.assign(temp=floats["temp"] + 5 * secret, latitude=floats["latitude"] - 20 * secret)
+    first, second = (
+        fit(name, import_data(tmp_path / folder, table).observations(), device="cpu").model
+        for folder, table in {"plain": floats, "altered": altered}.items()
+    )
+    assert first.settings() == second.settings()
+    torch.testing.assert_close(first.state_dict(), second.state_dict(), atol=0, rtol=0)
+
+
+def test_scores_are_those_of_predictions_made_without_the_held_out_floats(trained_copy):
+    workspace = Workspace(trained_copy)
+    saved = json.loads((workspace.published() / "scores.json").read_text())
+    targets = HoldOut(workspace.observations()).errors(TrainedModel.load(workspace.published()))
+    replace(workspace.config, exclude_floats=tuple(saved["by_float"])).save(trained_copy / "config.toml")
+    found, truth = workspace.predict(targets[["time", "longitude", "latitude", "pres"]]), targets["truth"]
+    freedom = workspace.mapper().predictor.freedom
+    law = student(freedom, found["temperature"], found["temperature_std"] / student(freedom).std())
+    np.testing.assert_allclose(law.cdf(found["upper_95"]), 0.975, atol=1e-4)
+    assert saved["mse"] == pytest.approx(((found["temperature"] - truth) ** 2).mean(), rel=1e-3)
+    assert saved["nll"] == pytest.approx(-law.logpdf(truth).mean(), rel=1e-3)
+    assert saved["coverage_95"] == pytest.approx(
+        truth.between(found["lower_95"], found["upper_95"]).mean(), abs=1e-3
+    )
+    assert saved["mse"] < saved["peers"]["climatology"]["mse"]
+    assert saved["suspect_floats"] == []
+
+
+def test_a_second_evaluation_fits_no_peer_and_a_damaged_peer_is_fitted_again(trained_copy, monkeypatch):
+    workspace, fitted = Workspace(trained_copy), []
+    folder = workspace.published()
+    saved, peer = json.loads((folder / "scores.json").read_text()), TrainedModel.load(folder / "mt15")
+    monkeypatch.setattr(assessment, "fit", lambda name, *options: fitted.append(name) or peer)
+    monkeypatch.setattr(assessment, "write_report", lambda path, **contents: None)
+    assert workspace.evaluate()["peers"]["mt15"] == pytest.approx(saved["peers"]["mt15"]) and not fitted
+    (folder / "mt15" / "weights.safetensors").write_bytes(b"half")
+    assert workspace.evaluate()["peers"]["mt15"] == pytest.approx(saved["peers"]["mt15"])
+    assert fitted == ["mt15"] and TrainedModel.load(folder / "mt15").facts == peer.facts
+
+
+def test_a_drifting_sensor_is_named_even_when_it_was_trained_on(tmp_path):
+    floats = SyntheticOcean(3).observe("2023-01-01", "2023-08-31", floats=40, levels=12)
+    names = floats["platform_number"].astype(str)
+    faulty = names[~names.isin(held_out(names.unique()))].value_counts().index[0]
+    workspace = import_data(tmp_path, floats.assign(temp=floats["temp"] + 3 * (names == faulty)))
+    suspects = suspect_floats(TrainedModel.load(workspace.train()), workspace.observations())
+    assert suspects["platform_number"].tolist() == [faulty]
+    assert suspects["bias"][0] == pytest.approx(3, abs=1.2)
+
+
+def test_salinity_goes_through_the_same_stages(tmp_path):
+    floats = few_floats()
+    workspace = import_data(tmp_path, floats, variable="salinity")
+    workspace.train()
+    found = workspace.predict(floats)
+    assert (found["salinity"] - floats["psal"]).std() < 0.3 * floats["psal"].std()
+    assert workspace.map(resolution=2)["salinity"].attrs["standard_name"] == "sea_water_practical_salinity"
+    with pytest.raises(UserError, match="needs a workspace of temperature"):
+        workspace.derive("heat-content")
+    replace(workspace.config, variable="temperature").save(tmp_path / "config.toml")
+    with pytest.raises(UserError, match="The model is of salinity"):
+        workspace.map()
+
+
+def test_too_few_floats_is_said_and_nothing_is_left(tmp_path):
+    workspace = import_data(tmp_path, few_floats(3))
+    with pytest.raises(UserError, match="too few floats"):
+        workspace.train()
+    assert not (tmp_path / "models").exists()
+
+
+def test_distances_are_to_the_nearest_recent_profile(workspace):
+    hold_out = HoldOut(workspace.observations())
+    known = hold_out.known.profiles.isel(profile=[100, 100]).drop_dims("pres").to_dataframe()
+    asked = pd.DataFrame(known).assign(
+        latitude=known["latitude"] + 0.01, time=known["time"] + pd.to_timedelta([0, 900], "D")
+    )
+    np.testing.assert_allclose(hold_out.distances(asked), [1.112, np.nan], atol=0.001)
+
+
+def test_cross_validation_is_training_without_each_fold_and_publishes_nothing(tmp_path, capsys):
+    floats = few_floats(30)
+    import_data(tmp_path / "all", floats)
+    assert main(["evaluate", str(tmp_path / "all"), "--folds", "2", "--json"]) == 0
+    scores = json.loads(capsys.readouterr().out)
+    assert not (tmp_path / "all" / "models").exists()
+    assert scores["floats"] == floats["platform_number"].nunique() and scores["mse_se"] > 0
+
+    odd = floats["platform_number"].astype(int) % 2 == 1
+    workspace = import_data(tmp_path / "even", floats[~odd])
+    workspace.train()
+    levels = STANDARD_LEVELS[STANDARD_LEVELS < 500]
+    targets = pd.concat(
+        cast.iloc[[0] * len(levels)].assign(pres=levels, temp=np.interp(levels, cast["pres"], cast["temp"]))
+        for _, cast in floats[odd].groupby(["platform_number", "cycle_number"])
+    )
+    squares = (workspace.predict(targets)["temperature"] - targets["temp"]) ** 2
+    assert scores["by_fold"]["1"]["mse"] == pytest.approx(squares.mean(), rel=1e-3)
+    with pytest.raises(UserError, match="from 2 folds"):
+        workspace.evaluate(folds=1)

@@ -1,0 +1,101 @@
+"""What the default model's maps are like, on a synthetic ocean whose truth is known and on real floats."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+
+from argo_neuvec import Workspace, import_data
+from argo_neuvec.models.trained import fit
+from argo_neuvec.synthetic.ocean import SyntheticOcean
+from benchmarks.behaviour import against_truth, at_profiles, largest_steps
+from tests.vecchia.test_devices import GPUS
+
+
+@pytest.fixture(scope="module")
+def agulhas(shared_data, tmp_path_factory):
+    workspace = import_data(tmp_path_factory.mktemp("agulhas"), shared_data / "agulhas.parquet")
+    workspace.train()
+    return workspace
+
+
+def test_whole_maps_beat_the_climatology_and_cover_the_truth(workspace):
+    found = against_truth(workspace, SyntheticOcean(0), "2023-02-01:2023-12-01:60")
+    assert found["mse"] < 0.9 * found["climatology_mse"]
+    assert 0.92 < found["coverage_95"] < 0.98
+
+
+@pytest.mark.xdist_group("agulhas")
+@pytest.mark.parametrize("name", ["workspace", "agulhas"])
+def test_a_stored_profile_pins_the_map_down(name, request):
+    error, spread = at_profiles(request.getfixturevalue(name))
+    assert error < 0.4
+    assert spread < 0.7
+
+
+@pytest.mark.xdist_group("agulhas")
+def test_a_real_map_has_no_seams(agulhas):
+    assert max(largest_steps(agulhas, lines=1).values()) < 0.05
+
+
+@pytest.mark.xdist_group("agulhas")
+def test_real_held_out_floats_are_predicted_and_covered(agulhas):
+    scores = agulhas.score(agulhas.published())
+    assert scores["mse"] < 3.5
+    assert 0.9 < scores["coverage_95"] < 0.98
+
+
+def test_far_from_all_floats_it_is_the_climatology_and_less_sure(workspace):
+    time = np.full(3, np.datetime64("2023-07-01"))
+    found = workspace.mapper().columns(time, [-60, -30, 100], [33, 10, -40], [200]).squeeze()
+    np.testing.assert_allclose(found["temperature"][1:], found["climatology"][1:], atol=0.3)
+    assert (found["temperature_std"][1:] > 1.5 * found["temperature_std"][0]).all()
+    assert ((found["temperature"] > 0) & (found["temperature"] < 30)).all()
+
+
+def test_new_profiles_reach_the_map_with_no_training(trained_copy):
+    workspace, ocean = Workspace(trained_copy), SyntheticOcean(0)
+    later = ocean.observe("2024-03-01", "2024-03-10", floats=30, levels=25)
+    later = later.assign(cycle_number=later["cycle_number"] + 1000)
+    before = workspace.predict(later)
+    import_data(trained_copy, later)
+    after = workspace.predict(later)
+    error_before, error_after = ((found["temperature"] - later["temp"]).std() for found in (before, after))
+    assert error_after < 0.5 * error_before
+
+
+def test_the_weights_shown_are_those_of_the_prediction(workspace):
+    mapper, day = workspace.mapper(), np.datetime64("2023-06-01")
+    pres = float(mapper.profiles["pres"][40])
+    used = mapper.weights(day, -60.0, 38.0, pres)
+    usual = mapper.columns(used["time"], used["longitude"], used["latitude"], [pres])["climatology"].squeeze()
+    anomalies = mapper.profiles["value"][used["profile"].to_numpy(), 40].to_numpy() - usual.to_numpy()
+    here = mapper.columns([day], [-60], [38], [pres]).squeeze()
+    assert used["weight"] @ anomalies == pytest.approx(
+        float(here["temperature"] - here["climatology"]), abs=1e-3
+    )
+
+
+def test_the_date_line_is_like_any_other_meridian(tmp_path):
+    ocean = SyntheticOcean(1)
+    floats = ocean.observe("2023-01-01", "2023-06-30", floats=30, levels=12)
+    workspace = import_data(tmp_path, floats.assign(longitude=floats["longitude"] + 240))
+    workspace.train()
+    found = workspace.map("2023-04-01", 100, resolution=1).squeeze()
+    assert found["longitude"][0] < 180 < found["longitude"][-1]
+    truth = ocean.temperature(
+        found["time"].values, *np.meshgrid(found["longitude"] - 240, found["latitude"]), 100
+    )
+    assert ((found["temperature"] - truth) ** 2).mean() < 0.3 * truth.var()
+    across = pd.DataFrame(
+        {"time": "2023-04-01", "longitude": [179.999, -179.999, 180.001], "latitude": 38, "pres": 100}
+    )
+    assert np.ptp(workspace.predict(across)["temperature"]) < 0.05
+
+
+@pytest.mark.parametrize("kind", GPUS)
+def test_a_gpu_learns_what_the_cpu_does(workspace, kind):
+    mapper, observations = workspace.mapper(), workspace.observations()
+    site = mapper.times[:50], np.linspace(-70, -50, 50), np.full(50, 36.0), np.full((50, 1), 200.0)
+    learned = fit("neuvec", observations, device=kind).condition(observations).columns(*site)
+    torch.testing.assert_close(learned[0], mapper.predictor.columns(*site)[0], atol=1.5, rtol=0)

@@ -1,0 +1,138 @@
+import json
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+from safetensors.torch import load, save
+
+from argo_neuvec.errors import UserError
+from argo_neuvec.models.paper.conditioning import paper_values
+from argo_neuvec.models.paper.model import QUICK, PaperModel, Schedule
+from argo_neuvec.models.paper.predictor import PaperPredictor
+from argo_neuvec.synthetic.ocean import SyntheticOcean
+
+OCEAN = SyntheticOcean(1)
+BRIEF = {
+    "device": "cpu",
+    "schedule": Schedule(3, 4, 1e-3, dropout=0.3),
+    "ranges": torch.tensor([1, 2, 3, 4.0]),
+}
+
+
+def place(table):
+    return table.time, table.longitude, table.latitude, table.pres
+
+
+@pytest.fixture(scope="module")
+def observations():
+    return dd.from_pandas(OCEAN.observe("2020-11-15", "2021-02-15", floats=30, levels=5), npartitions=2)
+
+
+@pytest.fixture(scope="module")
+def values(observations):
+    return paper_values(observations, "temp", seed=0)
+
+
+@pytest.fixture(scope="module")
+def predictor(observations):
+    model = PaperModel.fit("mt15", observations, "temp", 0, "cpu")
+    return PaperPredictor(model, paper_values(observations, "temp", 0))
+
+
+def test_neighbours_are_the_nearest_of_the_same_year_and_of_other_floats(values):
+    model = PaperModel.fit_values("mt15", values, **BRIEF)
+    pool = model.pool(values)
+    index, mask = pool.nearest(pool.sites)
+    x = model.scaling.apply(values) / model.ranges.numpy()
+    year, number = values.time.dt.year.to_numpy(), values.platform_number.to_numpy()
+    assert mask.all()
+    for row in range(0, len(values), 17):
+        distance = np.linalg.norm(x - x[row], axis=1)
+        distance[(year != year[row]) | (number == number[row])] = np.inf
+        np.testing.assert_allclose(distance[index[row]], np.sort(distance)[:30], rtol=1e-4)
+
+
+def test_a_fitted_model_maps_the_truth_better_than_its_mean_and_knows_its_error(predictor):
+    rng = np.random.default_rng(0)
+    points = ("2021-01-20", rng.uniform(-70, -47, 800), rng.uniform(31, 41, 800), rng.uniform(0, 500, 800))
+    truth = OCEAN.temperature(*points)
+    mean, sigma, prior = predictor.predict(*points)
+    assert np.mean((mean - truth) ** 2) < min(0.4 * truth.var(), np.mean((prior - truth) ** 2))
+    assert np.mean(np.abs(mean - truth) < 1.96 * sigma) > 0.85 and sigma.mean() < truth.std()
+
+
+def test_a_year_with_no_data_gets_the_mean_network_and_its_error(predictor, values):
+    points = place(values.assign(time=values.time - pd.DateOffset(years=8)))
+    mean, sigma, prior = predictor.predict(*points)
+    np.testing.assert_allclose(mean, prior, rtol=1e-5)
+    np.testing.assert_allclose(sigma, np.sqrt(np.mean((values.value - prior) ** 2)), rtol=1e-3)
+    assert predictor.weights("2013-01-20", -60, 35, 200).empty
+
+
+def test_a_weight_is_how_far_the_prediction_follows_its_profile(predictor, values):
+    point = ("2021-01-20", -60, 36, 200)
+    top = predictor.weights(*point).nlargest(1, "weight").iloc[0]
+    cast = (values.platform_number == top.platform_number) & (values.cycle_number == top.cycle_number)
+    warmed = PaperPredictor(predictor.model, values.assign(value=values.value + cast))
+    assert warmed.predict(*point)[0] - predictor.predict(*point)[0] == pytest.approx(top.weight, abs=1e-4)
+    assert top.weight > 0.05
+
+
+def test_a_target_of_a_named_float_never_sees_that_float(predictor, values):
+    own = values.platform_number == values.platform_number[0]
+    without = PaperPredictor(predictor.model, values[~own])
+    expected = without.predict(*place(values[own]))
+    for asked in (predictor, without):
+        found = asked.predict(*place(values[own]), floats=values[own].platform_number)
+        np.testing.assert_allclose(found, expected, rtol=1e-3)
+
+
+def test_blocks_do_not_change_predictions(predictor, values, monkeypatch):
+    expected = predictor.predict(*place(values[::20]))
+    monkeypatch.setattr("argo_neuvec.models.paper.predictor.TARGETS_AT_ONCE", 9)
+    np.testing.assert_allclose(predictor.predict(*place(values[::20])), expected, rtol=1e-4)
+    assert np.shape(predictor.predict(*place(values[:0]))) == (3, 0)
+
+
+@pytest.mark.parametrize("name", QUICK)
+def test_settings_and_weights_restore_each_model_and_a_seed_repeats_it(name, values):
+    model, again = (PaperModel.fit_values(name, values, **BRIEF) for _ in range(2))
+    restored = PaperModel.from_settings(json.loads(json.dumps(model.settings())))
+    restored.load_state_dict(load(save(model.state_dict())))
+    first, *others = (
+        PaperPredictor(each, values).predict(*place(values[:5])) for each in (model, again, restored)
+    )
+    assert np.isfinite(first).all()
+    np.testing.assert_array_equal(others, [first, first])
+
+
+def test_a_single_value_still_gives_a_finite_answer(values):
+    model = PaperModel.fit_values("mt15", values[:1], **BRIEF)
+    assert np.isfinite(PaperPredictor(model, values[:1]).predict(*place(values[::50]))).all()
+
+
+def test_mistakes_are_named(values):
+    with pytest.raises(UserError, match="Choose one of mt15"):
+        PaperModel.fit_values("kriging", values)
+    with pytest.raises(UserError, match="no values"):
+        PaperModel.fit_values("mt15", values[:0])
+    with pytest.raises(UserError, match="format version 2"):
+        PaperModel.from_settings({"format": 2})
+
+
+def test_prediction_follows_the_model_and_not_the_default_device(predictor, values):
+    with torch.device("meta"):
+        elsewhere = PaperPredictor(predictor.model, values).predict(*place(values[:9]))
+    np.testing.assert_array_equal(elsewhere, predictor.predict(*place(values[:9])))
+
+
+@pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device")
+@pytest.mark.parametrize("name", QUICK)
+def test_a_model_trained_on_cuda_predicts_the_same_on_the_cpu(name, values):
+    model = PaperModel.fit_values(name, values, **{**BRIEF, "device": "cuda"})
+    on_cuda = PaperPredictor(model, values).predict(*place(values[:50]))
+    np.testing.assert_allclose(
+        on_cuda, PaperPredictor(model.cpu(), values).predict(*place(values[:50])), rtol=1e-2
+    )

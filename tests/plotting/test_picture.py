@@ -1,0 +1,80 @@
+from concurrent.futures import ThreadPoolExecutor
+from io import BytesIO
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgb
+from PIL import Image
+
+from argo_neuvec.errors import UserError
+from argo_neuvec.geo.region import Region
+from argo_neuvec.plotting import cartography, picture
+
+
+def sloping_grid(west=-80, east=-45, south=30, north=46, name="temperature", **attrs):
+    """Values that rise from 0 in the west to 20 in the east."""
+    longitude, latitude = np.linspace(west, east, 60), np.linspace(south, north, 30)
+    value = np.broadcast_to(np.linspace(0, 20, 60), (1, 1, 30, 60))
+    dims = ("time", "pres", "latitude", "longitude")
+    coords = dict(zip(dims, (pd.to_datetime(["2008-02-15"]), [200.0], latitude, longitude), strict=True))
+    fields = {name: value, f"{name}_std": value / 10, "climatology": value * 0 + 10}
+    return xr.Dataset({key: (dims, field) for key, field in fields.items()}, coords, attrs)
+
+
+def colour_at(figure, chart, longitude, latitude):
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    column, row = figure.axes[0].transData.transform((chart.x(longitude), chart.y(latitude)))
+    return np.asarray(canvas.buffer_rgba())[-int(row), int(column), :3] / 255
+
+
+@pytest.mark.parametrize(
+    ("box", "sea", "share", "land"),
+    [
+        ((-80, -45, 30, 46), (-50.25, 33), 0.85, (-78, 41)),
+        ((160, 200, 50, 72), (-174, 55), 0.65, (175, 67)),
+        ((-180, 180, -90, 90), (-162, -40), 0.05, (20, 15)),
+    ],
+)
+def test_values_and_land_are_drawn_where_they_are(box, sea, share, land):
+    figure, chart = picture.draw(sloping_grid(*box)), cartography.Chart(Region(*box))
+    expected = cartography.VALUE_COLOURS["temperature"](share)[:3]
+    assert colour_at(figure, chart, *sea) == pytest.approx(expected, abs=0.04)
+    assert colour_at(figure, chart, *land) == pytest.approx(to_rgb(cartography.LAND), abs=0.01)
+
+
+def test_the_chart_keeps_shapes_true_and_can_be_undone():
+    chart = cartography.Chart(Region(170, -150, 30, 70))
+    east, north = np.diff(chart.x([179.9, -179.9])), np.diff(chart.y([59.95, 60.05]))
+    assert east == pytest.approx(north, rel=0.005)  # at 60°N, 0.2° east is as far as 0.1° north
+    assert chart.longitude(chart.x(-160)) == pytest.approx(200)
+    assert chart.latitude(chart.y(44.4)) == pytest.approx(44.4)
+
+
+def test_labels_tell_synthetic_from_real():
+    real, made = picture.draw(sloping_grid(synthetic=0)), picture.draw(sloping_grid(synthetic=1))
+    assert real.get_suptitle() == "Temperature at 200 dbar on 15 February 2008"
+    assert "10.17882/42182" in real.get_supxlabel()
+    assert "SYNTHETIC" in made.get_suptitle() and "10.17882" not in made.get_supxlabel()
+
+
+def test_threads_draw_the_same_picture(tmp_path):
+    grid, floats = sloping_grid(name="salinity"), pd.DataFrame({"longitude": [-60], "latitude": [35]})
+    paths = [tmp_path / f"{number}.png" for number in range(2)]
+    with ThreadPoolExecutor() as pool:
+        list(pool.map(lambda path: picture.write_png(grid, path, floats), paths))
+    assert paths[0].read_bytes() == paths[1].read_bytes()
+
+
+@pytest.mark.parametrize("grid", [sloping_grid() * np.nan, sloping_grid().isel(latitude=[3])])
+def test_a_map_with_nothing_to_contour_is_still_drawn(grid):
+    assert Image.open(BytesIO(picture.png(grid, anomaly=True))).format == "PNG"
+
+
+def test_several_levels_are_refused(tmp_path):
+    with pytest.raises(UserError, match="one date and one pressure"):
+        picture.write_png(sloping_grid().isel(pres=[0, 0]), tmp_path / "map.png")
+    assert not list(tmp_path.iterdir())

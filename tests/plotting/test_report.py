@@ -1,0 +1,110 @@
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from scipy import stats
+
+from argo_neuvec.evaluation import verdict
+from argo_neuvec.geo.region import Region
+from argo_neuvec.observations.schema import VARIABLES
+from argo_neuvec.plotting.report import write_report
+
+
+def held_out(neuvec=(1, 1), mt15=(1.5, 1.5), floats=40, seed=0):
+    """Each model is (the size of its errors, the standard deviation that it claims)."""
+    random, count = np.random.default_rng(seed), floats * 100
+    values = pd.DataFrame(
+        {
+            "platform_number": np.repeat(np.arange(floats), 100).astype(str),
+            "time": pd.Timestamp("2020") + pd.to_timedelta(random.integers(0, 365, count), "D"),
+            "longitude": random.uniform(-70, -45, count),
+            "latitude": random.uniform(33, 40, count),
+            "pres": random.uniform(0, 500, count),
+            "distance_km": np.where(random.random(count) < 0.1, np.nan, random.uniform(0, 600, count)),
+            "truth": 15.0,
+        }
+    )
+    models = []
+    for model, (size, std) in {"neuvec": neuvec, "mt15": mt15, "climatology": (3, 3)}.items():
+        said = stats.norm(15 + size * random.normal(size=count), std)
+        lower, upper = said.interval(0.95)
+        columns = {"mean": said.mean(), "std": std, "nll": -said.logpdf(15), "pit": said.cdf(15)}
+        models.append(values.assign(model=model, lower_95=lower, upper_95=upper, **columns))
+    return pd.concat(models, ignore_index=True)
+
+
+def judge(errors):
+    return verdict.judge(verdict.annotate(errors), "°C")
+
+
+@pytest.mark.parametrize(
+    ("case", "words", "good"),
+    [
+        ({}, "is more accurate than a classical Gaussian process (mt15) and the plain climatology", True),
+        ({"mt15": (1, 1)}, "not clearly more accurate than a classical", False),
+        ({"neuvec": (2, 2)}, "less accurate than a classical", False),
+        ({"neuvec": (1, 0.6)}, "error bars are too narrow", False),
+        ({"neuvec": (1, 2)}, "error bars are wider than needed", False),
+        ({"floats": 6}, "only 6 floats", False),
+        ({"floats": 1}, "not clearly more accurate", False),
+    ],
+)
+def test_the_verdict_follows_the_evidence(case, words, good):
+    found = judge(held_out(**case))
+    assert words in found.headline
+    assert found.good == good
+
+
+def test_one_lucky_float_is_no_victory():
+    errors = held_out(mt15=(1, 1))
+    errors.loc[(errors.model == "mt15") & (errors.platform_number == "0"), "mean"] += 10
+    assert "not clearly more accurate" in judge(errors).headline
+
+
+def test_a_depth_where_the_interval_fails_is_named():
+    errors = held_out()
+    errors.loc[errors.pres.between(100, 200), "truth"] += 2
+    assert any("100–200 dbar" in finding for finding in judge(errors).findings)
+
+
+def write(path, errors, **changes):
+    score = {
+        "mse": 4.0,
+        "nll": 1.4,
+        "coverage_95": 0.951,
+        "interval_score": 4.7,
+        "floats": 40,
+        "profiles": 99,
+    }
+    grid = {"latitude": np.linspace(33, 43, 5), "longitude": np.linspace(-70, -45, 6)}
+    field = xr.DataArray(np.arange(30.0).reshape(5, 6), grid, attrs={"long_name": "range", "units": "km"})
+    arguments = {
+        "scores": dict.fromkeys(errors.model.unique(), score),
+        "fields": xr.Dataset({"a": field, "b": field, "c": field}),
+        "suspects": pd.DataFrame(
+            {"platform_number": ["<b>49</b>"], "profiles": [12], "bias": [2.5], "contradicted": [0.75]}
+        ),
+        "variable": VARIABLES["temperature"],
+        "region": Region(-70, -45, 33, 43),
+        "synthetic": False,
+    }
+    write_report(path, errors=errors, **(arguments | changes))
+    return path.read_text()
+
+
+def test_the_report_stands_alone_with_the_verdict_first(tmp_path):
+    page = write(tmp_path / "report.html", held_out())
+    assert page.index("error bars hold") < page.index("<table") < page.index("<img")
+    assert page.count('<img src="data:image/png') == 4
+    assert all(link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="([^"]*)', page))
+    assert "<td>2.00</td><td>4.00</td>" in page and "10.17882/42182" in page
+    assert "exclude_floats" in page and "&lt;b&gt;49" in page and "<b>" not in page
+
+
+def test_a_report_on_one_synthetic_float_and_a_stationary_model(tmp_path):
+    errors = held_out(floats=1).query("model != 'neuvec'").assign(distance_km=np.nan)
+    page = write(tmp_path / "report.html", errors, fields=None, suspects=pd.DataFrame(), synthetic=True)
+    assert "Synthetic ocean" in page and "10.17882" not in page
+    assert "only 1 float." in page and page.count("<img") == 3
