@@ -4,6 +4,8 @@ import argparse
 import logging
 from pathlib import Path
 
+from argo_neuvec.cli.setup import add_content_flags
+
 log = logging.getLogger(__name__)
 
 READING_FLAGS = ("date_order", "timezone", "decimal", "encoding")
@@ -16,15 +18,10 @@ def register(commands: argparse._SubParsersAction) -> None:
         "workspace",
         type=Path,
         metavar="W",
-        help="a new one takes the files' region and dates, and 0 to 500 dbar",
+        help="a new one takes the files' region and dates",
     )
     parser.add_argument("files", type=Path, nargs="+", metavar="FILE")
-    parser.add_argument(
-        "--variable",
-        type=str.lower,
-        choices=("temperature", "salinity"),
-        help="what a new workspace maps (default: temperature)",
-    )
+    add_content_flags(parser)
     add_reading_flags(parser).add_argument(
         "--temperature-unit",
         type=str.lower,
@@ -62,9 +59,10 @@ def reading_options(options: argparse.Namespace) -> dict[str, str | None]:
 def import_files(options: argparse.Namespace) -> None:
     from argo_neuvec.observations.readers import Options
     from argo_neuvec.workspace.exchange import import_into
+    from argo_neuvec.workspace.widening import requested
 
     settled = Options(temperature_unit=options.temperature_unit, **reading_options(options))
-    import_into(options.workspace, options.files, options.variable, settled)
+    import_into(options.workspace, options.files, requested(options.variable, options.layer), settled)
 
 
 def export_table(options: argparse.Namespace) -> None:

@@ -15,7 +15,9 @@ EDGES = ("west", "east", "south", "north")
 def register(commands: argparse._SubParsersAction) -> None:
     summary = "make a workspace: a folder with a config.toml to edit"
     parser = commands.add_parser("init", help=summary, description=summary)
-    parser.add_argument("workspace", type=Path, metavar="W", help="the folder to make")
+    parser.add_argument(
+        "workspace", type=Path, metavar="W", help="the folder to make, or a workspace to widen"
+    )
     parser.add_argument("--preset", choices=PRESETS, help="paper: the Februaries of 2010 to 2026")
     parser.add_argument(
         "--region",
@@ -32,27 +34,36 @@ def register(commands: argparse._SubParsersAction) -> None:
         help="where to fetch (default: erddap); none is for imported files alone",
     )
     parser.add_argument("--server", metavar="URL_OR_FOLDER", help="default: the source's public server")
-    parser.add_argument(
-        "--variable",
-        type=str.lower,
-        choices=("temperature", "salinity"),
-        help="what to map (default: temperature)",
-    )
+    add_content_flags(parser)
     parser.set_defaults(run=init)
 
 
+def add_content_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("what to map; these also widen a workspace that exists")
+    group.add_argument(
+        "--variable",
+        type=str.lower,
+        choices=("temperature", "salinity", "both"),
+        help="(default: temperature)",
+    )
+    group.add_argument("--layer", nargs=2, metavar=("TOP", "BOTTOM"), help="in dbar (default: 0 500)")
+
+
 def init(options: argparse.Namespace) -> None:
-    from argo_neuvec.workspace import Workspace
+    from argo_neuvec.workspace import CONFIG, Workspace, widening
     from argo_neuvec.workspace.config import Config
 
     settings = dict(PRESETS.get(options.preset, {}))
     settings |= zip(EDGES, options.region or (), strict=False)
-    for key in ("start", "end", "source", "server", "variable"):
+    for key in ("start", "end", "source", "server"):
         if (value := getattr(options, key)) is not None:
             settings[key] = value
     if options.server and "://" not in options.server and options.source in (None, "gdac"):
         folder = Path(options.server).expanduser()
         if folder.is_dir() or options.source:
             settings |= {"source": "gdac", "server": str(folder.resolve())}
-    Workspace.create(options.workspace, Config.with_defaults(settings))
-    log.info("Wrote %s. Next: argo-neuvec run %s", options.workspace / "config.toml", options.workspace)
+    contents = widening.requested(options.variable, options.layer)
+    if contents and not settings and (options.workspace / CONFIG).exists():
+        return widening.widen(Workspace(options.workspace), contents)
+    Workspace.create(options.workspace, Config.with_defaults(settings | contents))
+    log.info("Wrote %s. Next: argo-neuvec run %s", options.workspace / CONFIG, options.workspace)

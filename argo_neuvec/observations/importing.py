@@ -20,57 +20,78 @@ from argo_neuvec.progress import progress
 log = logging.getLogger(__name__)
 
 MOST_NOTES = 10
+OUTSIDE_LAYER = "outside the pressure range"
 DATA_NAME = re.compile(r"[^.]*|.*\.(nc4?|(net)?cdf|parquet|pq|json|[ct]sv|txt|dat|tab|gz|zip|xlsx?)", re.I)
 MERGED_SENSORS = re.compile(r"S[RD]\d+_\d+D?\.nc|\d+_Sprof\.nc")
 
 
 @dataclass
-class ImportSummary:
+class Account:
     """What became of the values of one variable."""
 
     kept: int = 0
     profiles: int = 0
     floats: int = 0
     dropped: Counter[str] = field(default_factory=Counter)
-    passed_over: list[str] = field(default_factory=list)
 
     def reasons(self) -> str:
         return "".join(f"\n{count:>12,}  {reason}" for reason, count in self.dropped.most_common())
 
 
+@dataclass
+class ImportSummary:
+    accounts: dict[Variable, Account]
+    passed_over: list[str] = field(default_factory=list)
+    profiles: pd.DataFrame = field(default_factory=pd.DataFrame)  # the catalogue's rows of those imported
+
+    @property
+    def reasons(self) -> set[str]:
+        """Why any value was dropped."""
+        return {reason for account in self.accounts.values() for reason in account.dropped}
+
+
 def import_files(
-    store: Store, paths: Sequence[Path], selection: Selection, variable: Variable, options: readers.Options
+    store: Store,
+    paths: Sequence[Path],
+    selection: Selection,
+    variables: Sequence[Variable],
+    options: readers.Options,
 ) -> ImportSummary:
-    """Add all of the files' good values, or none if one is damaged."""
-    account = ImportSummary()
-    files = _files(paths, store, account)
+    """Add all of the files' good values, or none if one is damaged. One good variable is enough."""
+    summary = ImportSummary({variable: Account() for variable in variables})
+    files = _files(paths, store, summary)
 
     def judged() -> Iterator[pd.DataFrame]:
         withdraws = False
-        for raw in _batched(_tables(files, options, account)):
-            levels, dropped = quality.judge(raw, selection, variable.column)
-            account.dropped += dropped
-            account.kept += int(levels[variable.column].count())
+        for raw in _batched(_tables(files, options, summary)):
+            for variable, account in summary.accounts.items():  # the levels are the same, the reasons differ
+                levels, dropped = quality.judge(raw, selection, variable.column)
+                account.dropped += dropped
+                account.kept += int(levels[variable.column].count())
             withdraws |= bool((levels["data_mode"] == "D").any())
             yield levels.assign(synthetic=quality.is_synthetic(raw))
         # A file with nothing good may still rightly withdraw stored values.
-        withdraws |= any(reason.endswith(" flag") for reason in account.dropped)
-        if not account.kept and not (withdraws and store.months()):
-            raise UserError(_why_nothing(account, variable))
+        withdraws |= any(reason.endswith(" flag") for reason in summary.reasons)
+        if not any(account.kept for account in summary.accounts.values()) and not (
+            withdraws and store.months()
+        ):
+            raise UserError(_why_nothing(summary))
 
-    current = store.add_imported(judged())
-    for note in account.passed_over[:MOST_NOTES]:
+    summary.profiles = store.add_imported(judged())
+    for note in summary.passed_over[:MOST_NOTES]:
         log.warning("Passed over %s", note)
-    if len(account.passed_over) > MOST_NOTES:
-        log.warning("Passed over %d more files with no profiles.", len(account.passed_over) - MOST_NOTES)
-    current = current[current[variable.column] > 0]
-    kept = min(account.kept, int(current[variable.column].sum()))
-    account.dropped += Counter({quality.REPEATED: account.kept - kept})
-    account.kept, account.profiles, account.floats = kept, len(current), current["platform_number"].nunique()
-    return account
+    if len(summary.passed_over) > MOST_NOTES:
+        log.warning("Passed over %d more files with no profiles.", len(summary.passed_over) - MOST_NOTES)
+    for variable, account in summary.accounts.items():
+        current = summary.profiles[summary.profiles[variable.column] > 0]
+        kept = min(account.kept, int(current[variable.column].sum()))
+        account.dropped += Counter({quality.REPEATED: account.kept - kept})
+        account.kept, account.profiles = kept, len(current)
+        account.floats = current["platform_number"].nunique()
+    return summary
 
 
-def _files(paths: Sequence[Path], store: Store, account: ImportSummary) -> list[Path]:
+def _files(paths: Sequence[Path], store: Store, summary: ImportSummary) -> list[Path]:
     """Each file once, from the least authority to the most: a folder's in the order of their names."""
     files: dict[Path, Path] = {}
     for path in paths:
@@ -82,7 +103,7 @@ def _files(paths: Sequence[Path], store: Store, account: ImportSummary) -> list[
             ):
                 files.setdefault(file.resolve(), file)
             else:
-                account.passed_over.append(f"{file}: Its name is not that of a data file.")
+                summary.passed_over.append(f"{file}: Its name is not that of a data file.")
     # A biogeochemical file repeats the core one's cast on other levels.
     return sorted(files.values(), key=lambda file: not MERGED_SENSORS.fullmatch(file.name))
 
@@ -99,7 +120,7 @@ def _walk(top: Path, leave_out: set[Path]) -> Iterator[Path]:
         yield from (Path(folder, name) for name in names if not name.startswith((".", "~$")))
 
 
-def _tables(files: list[Path], options: readers.Options, account: ImportSummary) -> Iterator[pd.DataFrame]:
+def _tables(files: list[Path], options: readers.Options, summary: ImportSummary) -> Iterator[pd.DataFrame]:
     """The files' chunks, last file first, since the first good value at a pressure is the one kept."""
     numbered = list(enumerate(files, 1))[::-1]
     for number, path in progress(numbered, "reading files") if len(files) > 1 else numbered:
@@ -112,9 +133,9 @@ def _tables(files: list[Path], options: readers.Options, account: ImportSummary)
                 whole_profiles = readers.kind_of(path) in ("netcdf", "json")
                 yield raw.assign(version=number if whole_profiles else len(files))
             if not rows:
-                account.passed_over.append(f"{path}: It holds no values.")
+                summary.passed_over.append(f"{path}: It holds no values.")
         except readers.NoProfiles as note:
-            account.passed_over.append(str(note))
+            summary.passed_over.append(str(note))
 
 
 def _batched(tables: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
@@ -135,15 +156,19 @@ def _differ(one: pd.DataFrame, other: pd.DataFrame) -> bool:
     return set(one.columns) != set(other.columns) or one["time"].dtype != other["time"].dtype
 
 
-def _why_nothing(account: ImportSummary, variable: Variable) -> str:
-    if account.dropped:
-        outside = account.dropped.keys() & {quality.OUTSIDE_REGION, quality.OUTSIDE_DATES}
-        cure = "Widen the region or dates in config.toml, or use a new workspace." if outside else ""
-        cure = cure or "Check the files, or for another variable use a new workspace and --variable."
-        return f"No good {variable.name} values, so nothing was imported. {cure} Dropped:{account.reasons()}"
-    if len(account.passed_over) == 1:
-        return f"Nothing to import. {account.passed_over[0]}"
-    notes = "".join(f"\n  {note}" for note in account.passed_over[:MOST_NOTES])
+def _why_nothing(summary: ImportSummary) -> str:
+    if summary.reasons:
+        cure = "Check the files, or for another variable give --variable both."
+        if summary.reasons & {quality.OUTSIDE_REGION, quality.OUTSIDE_DATES}:
+            cure = "Widen the region or dates in config.toml, or use a new workspace."
+        elif OUTSIDE_LAYER in summary.reasons:
+            cure = "Check the files, or for other pressures give --layer TOP BOTTOM."
+        names = " or ".join(variable.name for variable in summary.accounts)
+        reasons = next(iter(summary.accounts.values())).reasons()
+        return f"No good {names} values, so nothing was imported. {cure} Dropped:{reasons}"
+    if len(summary.passed_over) == 1:
+        return f"Nothing to import. {summary.passed_over[0]}"
+    notes = "".join(f"\n  {note}" for note in summary.passed_over[:MOST_NOTES])
     return (
         f"Nothing to import: no file holds profiles. Give Argo NetCDF, Argovis JSON, CSV or Parquet.{notes}"
     )

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from argo_neuvec.errors import UserError
 from argo_neuvec.observations.fetch import Fetcher, Outcome, selected_months
-from argo_neuvec.observations.schema import VARIABLES
 from argo_neuvec.observations.sources import open_source
 from argo_neuvec.refresh.state import fetch_log_of, utc_now
 from argo_neuvec.workspace import Workspace
@@ -59,7 +58,7 @@ def fetch(
             fetch_log_of(workspace),
             now or utc_now(),
             config.retry_seconds,
-            VARIABLES[config.variable].column,
+            config.variables[0].column,
             accept_shrink,
         )
         months = selected_months(config.selection, fetcher.now.date())
@@ -75,7 +74,7 @@ def fetch(
             *(
                 len(outcome.fetched),
                 len(outcome.changed),
-                f"{summary[config.variable]:,}",
+                " and ".join(f"{summary[variable.name]:,} {variable.name}" for variable in config.variables),
                 f"{summary['profiles']:,}",
             ),
         )

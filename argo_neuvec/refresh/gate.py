@@ -12,6 +12,7 @@ from scipy.special import stdtrit
 
 Scores = dict[str, Any]
 
+SECOND = "salinity"  # a model of both variables has this one's scores under its name
 CONFIDENCE = 0.95
 # What is tolerated, and what is gross.
 UNCOVERED = (0.10, 0.30)  # the share of values outside the 95% intervals
@@ -21,6 +22,14 @@ NLL_RISE = (0.05, 0.7)
 
 def objection(new: Scores, old: Scores | None = None) -> str | None:
     """Why the model with the scores `new` should not be published, or None if it may be."""
+    if reason := _objection(new, old):
+        return reason
+    if SECOND in new and (reason := _objection(new[SECOND], (old or {}).get(SECOND))):
+        return f"for {SECOND}, {reason}"
+    return None
+
+
+def _objection(new: Scores, old: Scores | None) -> str | None:
     if not is_sound(new):
         return "its scores are not finite"
     floats = new["by_float"]
@@ -39,7 +48,8 @@ def objection(new: Scores, old: Scores | None = None) -> str | None:
 
 
 def is_sound(scores: Scores) -> bool:
-    return all(scores[key] is not None and math.isfinite(scores[key]) for key in ("mse", "nll"))
+    finite = all(scores[key] is not None and math.isfinite(scores[key]) for key in ("mse", "nll"))
+    return finite and (SECOND not in scores or is_sound(scores[SECOND]))
 
 
 def _clearly_above(by_float: dict[str, float], floats: Scores, tolerated: float, gross: float) -> bool:

@@ -9,15 +9,18 @@ import numpy as np
 
 from argo_neuvec.errors import UserError
 from argo_neuvec.products.request import USUAL_PRESSURE
+from argo_neuvec.refresh.changes import profile_hashes
 from argo_neuvec.refresh.fetching import MonthsFailed, fetch
-from argo_neuvec.refresh.retraining import facts_of, profile_hashes, retrain_if_due
-from argo_neuvec.refresh.state import RunLog, stamp
+from argo_neuvec.refresh.retraining import facts_of, retrain_if_due
+from argo_neuvec.refresh.state import Baseline, RunLog, stamp
 from argo_neuvec.workspace import Workspace
 from argo_neuvec.workspace.config import Config
 from argo_neuvec.workspace.lock import locked
+from argo_neuvec.workspace.widening import lacking_levels
 
 log = logging.getLogger(__name__)
 LONGEST_LAG = np.timedelta64(10, "D")  # one cycle of a float
+RESCORE_FRACTION = 0.05  # of the profiles, which must change before the same model is evaluated again
 
 
 def update(
@@ -51,9 +54,11 @@ def _update_products(workspace: Workspace, run_log: RunLog, device: str) -> None
     profiles = profile_hashes(workspace)
     if not len(profiles):
         raise UserError(
-            f"{workspace.path} has no {workspace.config.variable} values in its region, dates and "
-            "pressures. Widen them in config.toml, or bring files with `argo-neuvec import`."
+            f"{workspace.path} has no {workspace.config.variable_names('or')} values in its region, dates "
+            "and pressures. Widen them in config.toml, or bring files with `argo-neuvec import`."
         )
+    if note := lacking_levels(workspace):
+        log.warning("%s", note)
     try:
         retrain_if_due(workspace, run_log, profiles, device)
     except Exception:
@@ -67,13 +72,13 @@ def _update_products(workspace: Workspace, run_log: RunLog, device: str) -> None
 def _score_and_map(workspace: Workspace, run_log: RunLog, profiles: np.ndarray) -> None:
     config, model = workspace.config, workspace.registry.current()
     assert model is not None
-    inputs = f"{model.name} {hashlib.sha256(profiles.tobytes()).hexdigest()[:16]}"
-    _map(
-        workspace,
-        run_log,
-        f"{inputs} {config.resolution:g} {config.selection}",
-        _pressures(config, model),
-    )
+    floats = config.exclude_floats, config.screen, config.keep_floats
+    shown = _digest(profiles.tobytes()), floats, config.resolution, config.selection
+    _map(workspace, run_log, f"{model.name} {_digest(repr(shown).encode())}", _pressures(config, model))
+
+    baseline = Baseline.load(workspace)
+    progress = baseline and (baseline.model, int(baseline.changed(profiles) / RESCORE_FRACTION))
+    inputs = f"{model.name} {_digest(repr((progress, floats)).encode())}"
     if run_log.scored != inputs or not (model / "scores.json").exists():
         try:
             scores = workspace.evaluate(model)
@@ -87,10 +92,14 @@ def _score_and_map(workspace: Workspace, run_log: RunLog, profiles: np.ndarray) 
         )
 
 
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]
+
+
 def _map(workspace: Workspace, run_log: RunLog, inputs: str, pressures: tuple[float, ...]) -> None:
     folder, config = workspace.path / "maps", workspace.config
     wanted = {
-        f"{config.variable}_{pressure:g}dbar{suffix}": pressure
+        f"{config.variables[0].name}_{pressure:g}dbar{suffix}": pressure
         for pressure in pressures
         for suffix in (".nc", ".png")
     }
@@ -117,7 +126,7 @@ def _fresh_day(workspace: Workspace) -> str:
 
 
 def _pressures(config: Config, model: Path) -> tuple[float, ...]:
-    layer = config.selection.min_pressure, config.selection.max_pressure
+    layer = config.layer
     known = facts_of(model).get("pressures", layer)  # the floats may not have spanned the layer
     return config.map_pressures or (float(np.clip(np.clip(USUAL_PRESSURE, *known), *layer)),)
 

@@ -6,28 +6,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from argo_neuvec.errors import UserError
-from argo_neuvec.observations.schema import PROFILE, VARIABLES
 from argo_neuvec.refresh import gate
 from argo_neuvec.refresh.state import Baseline, RunLog
 from argo_neuvec.workspace import Workspace
 
 log = logging.getLogger(__name__)
-
-
-def profile_hashes(workspace: Workspace) -> np.ndarray:
-    """A number for each selected profile, which changes with any of its values."""
-    column = VARIABLES[workspace.config.variable].column
-    hashes = workspace.values().map_partitions(_hash_profiles, column, meta=("hash", "uint64"))
-    return np.sort(hashes.compute().to_numpy("uint64"))
-
-
-def _hash_profiles(month: pd.DataFrame, column: str) -> pd.Series:
-    levels = month[[*PROFILE, "time", "longitude", "latitude", "pres", column]].dropna()
-    hashes = pd.util.hash_pandas_object(levels, index=False).rename("hash")
-    return hashes.groupby([levels[key] for key in PROFILE]).sum().reset_index(drop=True)
 
 
 def facts_of(model: Path) -> dict[str, Any]:
@@ -67,6 +52,12 @@ def retrain_if_due(workspace: Workspace, run_log: RunLog, profiles: np.ndarray, 
     run_log.training = True
     run_log.save(workspace)
     candidate = workspace.train(device=device, publish=False)
+    if (deepest := facts_of(candidate).get("pressures", config.layer)[1]) < 0.9 * config.layer[1]:
+        log.warning(
+            "The stored profiles end near %.0f dbar, and so do the maps. If your files go deeper, "
+            "import them again.",
+            deepest,
+        )
     run_log.refusal = _judge(workspace, candidate, current if usable else None, compare=not other_kind)
     if run_log.refusal:
         log.warning("Model %s is not published: %s. The old one stays.", candidate.name, run_log.refusal)

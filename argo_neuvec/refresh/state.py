@@ -88,7 +88,9 @@ class Baseline:
 
     def changed(self, profiles: np.ndarray) -> float:
         """The profiles that are new, revised or gone, as a fraction of those there were."""
-        same = len(np.intersect1d(self.profiles, profiles))
+        places = np.searchsorted(self.profiles, profiles)  # both are sorted
+        inside = places < len(self.profiles)
+        same = int((self.profiles[places[inside]] == profiles[inside]).sum())
         return (max(len(self.profiles), len(profiles)) - same) / max(len(self.profiles), 1)
 
     @staticmethod

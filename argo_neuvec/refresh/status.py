@@ -7,10 +7,12 @@ from typing import Any
 import pandas as pd
 
 from argo_neuvec.observations.fetch import selected_months
+from argo_neuvec.refresh.gate import SECOND
 from argo_neuvec.refresh.retraining import facts_of
 from argo_neuvec.refresh.state import RunLog, fetch_log_of
 from argo_neuvec.workspace import Workspace
 from argo_neuvec.workspace.config import today
+from argo_neuvec.workspace.widening import lacking_levels
 
 FORMAT = 1
 SCORES = ("mse", "nll", "coverage_95", "interval_score", "floats", "profiles", "suspect_floats")
@@ -26,6 +28,8 @@ def status(workspace: Workspace) -> dict[str, Any]:
         "format": FORMAT,
         "source": config.source,
         "variable": config.variable,
+        "layer": list(config.layer),
+        "lacking": [note for note in [lacking_levels(workspace)] if note],
         "synthetic": workspace.store.synthetic,
         "last_run": run_log.last_run,
         "last_success": run_log.last_success,
@@ -36,7 +40,8 @@ def status(workspace: Workspace) -> dict[str, Any]:
         "failures": {month: entry.error for month, entry in months.items() if entry.error},
         "unfetched_months": [month for month, entry in months.items() if not entry.fetched],
         "empty_months": [month for month, entry in months.items() if entry.fetched and not entry.values],
-        "values": summary[config.variable],
+        "values": summary[config.variables[0].name],
+        "values_by_variable": {variable.name: summary[variable.name] for variable in config.variables},
         "profiles": summary["profiles"],
         "floats": summary["floats"],
         "newest_profile": _iso(summary["newest"]),
@@ -54,6 +59,8 @@ def _model(folder: Path) -> dict[str, Any]:
         # NaN is not JSON, and a monitor's parser would refuse it.
         saved = json.loads((folder / "scores.json").read_bytes(), parse_constant=lambda _: None)
         scores = {key: saved.get(key) for key in SCORES}
+        if saved.get(SECOND):
+            scores[SECOND] = {key: saved[SECOND].get(key) for key in SCORES}
     except (FileNotFoundError, ValueError):
         scores = None
     trained = facts.get("trained")
@@ -79,10 +86,12 @@ def _age(time: str | None, unit: str) -> float | None:
 def describe(report: dict[str, Any]) -> str:
     """The same report in words."""
     kind = " (synthetic)" if report["synthetic"] else ""
+    values = " and ".join(f"{count:,} {name}" for name, count in report["values_by_variable"].items())
     lines = {
         "Source": "imported files alone" if report["source"] == "none" else report["source"],
-        "Store": "{values:,} {variable} values, {profiles:,} profiles, {floats:,} floats".format(**report)
-        + kind,
+        "Store": f"{values} values, {report['profiles']:,} profiles, {report['floats']:,} floats{kind}",
+        "Layer": "{:g} to {:g} dbar".format(*report["layer"]),
+        "Lacking": " ".join(report["lacking"]),
         "Newest profile": report["newest_profile"] or "none",
         "Not yet fetched": report["unfetched_months"] and f"{len(report['unfetched_months'])} of the months",
         "Failed months": ", ".join(report["failed_months"]),
@@ -90,9 +99,11 @@ def describe(report: dict[str, Any]) -> str:
     }
     if model := report["model"]:
         lines["Model"] = "{number} ({name}), trained {trained}".format(**model)
-        if (scores := model["scores"]) and scores["mse"] is not None:
-            template = "MSE {mse:.3g}, {coverage_95:.1%} inside the 95% intervals, {floats} floats"
-            lines["Held out"] = template.format(**scores)
+        first = model["scores"] or {}
+        for label, scores in {"Held out": first, f"  {SECOND}": first.get(SECOND)}.items():
+            if scores and scores["mse"] is not None:
+                template = "MSE {mse:.3g}, {coverage_95:.1%} inside the 95% intervals, {floats} floats"
+                lines[label] = template.format(**scores)
     lines |= {
         "Models kept": ", ".join(report["models_kept"]),
         "Newest refused": report["refusal"],

@@ -13,7 +13,6 @@ from argo_neuvec.choices import MODELS
 from argo_neuvec.errors import UserError
 from argo_neuvec.files import writable
 from argo_neuvec.observations import tables
-from argo_neuvec.observations.schema import VARIABLES
 from argo_neuvec.observations.store import Store
 from argo_neuvec.products.request import Request
 from argo_neuvec.workspace import request
@@ -188,7 +187,7 @@ class Workspace:
                 layer = config.selection.min_pressure, config.selection.max_pressure
                 self._observations = (
                     state,
-                    Observations.prepare(self.values(), VARIABLES[config.variable], *layer),
+                    Observations.prepare(self.values(), config.variables[0], *layer),
                 )
             return self._observations[1]
 

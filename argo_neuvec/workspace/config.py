@@ -4,6 +4,7 @@ import difflib
 import re
 import textwrap
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, fields, replace
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
@@ -49,6 +50,8 @@ class Config:
     revisit_months: int = 6
     retrain_fraction: float = 0.1
     keep_models: int = 5
+    screen: bool = True
+    keep_floats: tuple[str, ...] = ()
 
     @classmethod
     def load(cls, path: Path) -> "Config":
@@ -84,6 +87,22 @@ class Config:
         """Those that are mapped, temperature first."""
         return tuple(variable for name, variable in VARIABLES.items() if self.variable in (name, "both"))
 
+    @property
+    def layer(self) -> tuple[float, float]:
+        return self.selection.min_pressure, self.selection.max_pressure
+
+    def variable_names(self, conjunction: str = "and") -> str:
+        return f" {conjunction} ".join(variable.name for variable in self.variables)
+
+    def contents(self) -> str:
+        """What is mapped, in words."""
+        return f"{self.variable_names()} from {self.layer[0]:g} to {self.layer[1]:g} dbar"
+
+    def with_settings(self, settings: dict[str, Any]) -> "Config":
+        """A copy with these keys changed, and checked as if a person had typed them."""
+        kept = {key: value for key, value in self.settings().items() if value is not None}
+        return self.from_settings(kept | settings)
+
     def settings(self) -> dict[str, Any]:
         """The value of every key."""
         values = asdict(self)
@@ -109,6 +128,17 @@ class Config:
             lines.append(f"# {key} =" if value is None else f"{key} = {spelling.literal(value)}")
         write_text(Path(path), "\n".join(lines) + "\n")
 
+    def update(self, path: Path) -> None:
+        """`save` over a file that exists, changing only the lines that differ, so that comments stay."""
+        changes = dict(sorted(self.settings().items() - Config.load(path).settings().items()))
+        if not changes:
+            return
+        content = spelling.with_values(decode(path.read_bytes()), changes)
+        with suppress(UserError):
+            if Config.from_settings(spelling.parse(content)) == self:
+                return write_text(path, content)
+        self.save(path)
+
     def _check_together(self) -> None:
         selection = self.selection
         if selection.end and selection.end < selection.start:
@@ -121,7 +151,7 @@ class Config:
         if not any((selection.start + timedelta(day)).month in selection.months for day in days):
             raise UserError("None of `months` lies between the start and the end. Widen one or the other.")
         if selection.min_pressure >= selection.max_pressure:
-            raise UserError("`min_pressure` must be less than `max_pressure`.")
+            raise UserError("The layer's top, `min_pressure`, must be less than its bottom, `max_pressure`.")
         if any(not selection.min_pressure <= level <= selection.max_pressure for level in self.map_pressures):
             raise UserError("`map_pressures` must lie between `min_pressure` and `max_pressure`.")
         if selection.region.cells(self.resolution) > MOST_CELLS:  # now, and not after fetching and training
@@ -143,7 +173,7 @@ class Key:
 
 
 KEYS = {
-    "variable": Key(spelling.one_of(*VARIABLES), "What to map: temperature or salinity."),
+    "variable": Key(spelling.one_of(*VARIABLES, "both"), "What to map: temperature, salinity or both."),
     "west": Key(
         spelling.number(-180, 360), "The region, in degrees east and north. It may cross the date line."
     ),
@@ -167,6 +197,11 @@ KEYS = {
     "exclude_floats": Key(
         spelling.list_of(spelling.float_id), 'WMO numbers of floats to leave out, such as ["4901079"].'
     ),
+    "screen": Key(
+        spelling.switch,
+        "Leave out the profiles that their neighbours and the climatology show to be from a broken sensor.",
+    ),
+    "keep_floats": Key(spelling.list_of(spelling.float_id), "WMO numbers of floats that are never screened."),
     "source": Key(
         spelling.one_of(*SOURCES), "Where to fetch: erddap, argovis, gdac, or none to use imports alone."
     ),

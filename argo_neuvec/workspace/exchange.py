@@ -1,28 +1,26 @@
 """Observations into a workspace from users' files, and out again as one table."""
 
 import logging
-import re
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from argo_neuvec.errors import UserError
-from argo_neuvec.files import write_text
 from argo_neuvec.geo.region import Region
 from argo_neuvec.observations import quality, tables
-from argo_neuvec.observations.importing import ImportSummary, import_files
-from argo_neuvec.observations.readers import Options, text
-from argo_neuvec.observations.schema import PROFILE, VARIABLES
+from argo_neuvec.observations.importing import OUTSIDE_LAYER, ImportSummary, import_files
+from argo_neuvec.observations.readers import Options
+from argo_neuvec.observations.schema import PROFILE
 from argo_neuvec.observations.selection import Selection
 from argo_neuvec.observations.store import Store
 from argo_neuvec.progress import progress
-from argo_neuvec.workspace import CONFIG, Workspace
+from argo_neuvec.workspace import CONFIG, Workspace, widening
 from argo_neuvec.workspace.config import Config, today
 from argo_neuvec.workspace.lock import locked
 
@@ -31,88 +29,116 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-EVERYWHERE = Selection(Region(-180, 180, -90, 90), date.min)
+EVERYWHERE = Selection(Region(-180, 180, -90, 90), date(1900, 1, 1))
 REGION, DATES = ("region",), ("start", "end")
 
 
 def import_data(
-    path: str | Path, *sources: "str | Path | pd.DataFrame | xr.Dataset", variable: str | None = None
+    path: str | Path,
+    *sources: "str | Path | pd.DataFrame | xr.Dataset",
+    variable: str | None = None,
+    layer: tuple[float, float] | None = None,
 ) -> Workspace:
-    """Add files, folders, tables or argopy datasets to the workspace at `path`, which is made if need be.
+    """Add observations to the workspace at `path`, which is made if need be: all of them, or none.
 
-    A new workspace takes their region and dates, and maps `variable`: temperature (the default) or salinity.
+    Parameters
+    ----------
+    path
+        The workspace's folder. A new one takes the region and dates of the floats.
+    *sources
+        Files, folders, tables with ERDDAP's column names, or argopy datasets.
+    variable
+        What to map: "temperature" (the default of a new workspace), "salinity" or "both".
+    layer
+        The top and the bottom in dbar, (0, 500) by default. Like `variable`, it widens a workspace that
+        exists, and never narrows one.
+
+    Returns
+    -------
+    Workspace
+        Ready to `train`.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import pandas as pd
+    >>> profile = pd.DataFrame({"pres": [10, 1500], "temp": [21.3, 4.2], "psal": [36.5, 35.0]}).assign(
+    ...     platform_number="9000001", time="2023-06-01", longitude=-60.5, latitude=35.5, synthetic=True
+    ... )
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     workspace = import_data(folder, profile, variable="both", layer=(0, 2000))
+    ...     (workspace.path / "config.toml").exists()
+    True
     """
-    if not sources or variable not in (None, *VARIABLES):
-        raise UserError(f"Give something to import, and as `variable` one of {', '.join(VARIABLES)}.")
+    if not sources:
+        raise UserError("Give something to import: files, folders, tables or datasets.")
+    settings = widening.requested(variable, layer)
     with tempfile.TemporaryDirectory() as scratch:
-        files = []
+        files, names = [], []
         for number, source in enumerate(sources, 1):
             if isinstance(source, str | Path):
                 files.append(Path(source).expanduser())
+                names.append(str(files[-1].absolute()))
             else:  # through a file, so that it is read by the same rules as one
                 files.append(Path(scratch, f"table-{number}.parquet"))
+                names.append("a table from Python")
                 table = source if isinstance(source, pd.DataFrame) else quality.from_argopy(source)
                 table.to_parquet(files[-1])
-        import_into(Path(path).expanduser(), files, variable, Options())
+        import_into(Path(path).expanduser(), files, settings, Options(), names)
     return Workspace(path)
 
 
-def import_into(folder: Path, files: Sequence[Path], variable: str | None, options: Options) -> ImportSummary:
+def import_into(
+    folder: Path, files: Sequence[Path], settings: dict[str, Any], options: Options, names: Sequence[str] = ()
+) -> ImportSummary:
     """A new workspace takes the files' region and dates, and follows later files until someone edits them."""
     if folder.is_file():
         raise UserError(f"{folder} is a file. Name the workspace first: argo-neuvec import W FILE...")
     with _no_trace_on_failure(folder), locked(folder):
         store, is_new = Store(folder / "store"), not (folder / CONFIG).exists()
-        config = (
-            Config(EVERYWHERE, "none", variable=variable or "temperature")
-            if is_new
-            else Workspace(folder).config
-        )
-        if variable not in (None, config.variable):
-            raise UserError(
-                f"{folder} maps {config.variable}. Use a new workspace, or set `variable` in its {CONFIG}: "
-                "the store holds both variables."
-            )
+        if is_new:
+            before = config = Config(EVERYWHERE, "none").with_settings(settings)
+        else:
+            before = Workspace(folder).config
+            config = widening.widened(folder, before, settings)
+            if config.layer != before.layer:
+                widening.begin_record(Workspace(folder), before)
         following = REGION + DATES if is_new else _following(config, store)
         reach = _with(config.selection, following, EVERYWHERE)
-        held = store.summary()[config.variable]
-        account = import_files(store, files, reach, VARIABLES[config.variable], options)
-        _report(account, config.variable, folder)
-        if held:
-            now = store.summary()[config.variable]
-            log.info(
-                "The store now holds %s %s values (%s).", f"{now:,}", config.variable, f"{now - held:+,}"
-            )
+        held = store.summary()
+        summary = import_files(store, files, reach, config.variables, options)
+        _report(summary, held, store.summary(), folder)
         if following and store.months():
-            grown = replace(config, selection=_with(config.selection, following, _extent(store)))
-            if is_new:
-                Workspace.create(folder, grown)
-            elif grown != config:
-                _edit(folder / CONFIG, config, grown)
-            if grown != config:
-                log.info("%s now covers %s.", folder, _in_words(grown.selection))
-    return account
+            config = replace(config, selection=_with(config.selection, following, _extent(store)))
+        (config.save if is_new else config.update)(folder / CONFIG)
+        if config != before:
+            log.info("%s now covers %s: %s.", folder, _in_words(config.selection), config.contents())
+        cut_to = config.layer if OUTSIDE_LAYER in summary.reasons else None
+        widening.record_import(folder, summary.profiles, cut_to, names or [str(f.absolute()) for f in files])
+        if note := widening.lacking_levels(Workspace(folder)):
+            log.warning("%s", note)
+    return summary
 
 
 def export(workspace: Workspace, out: Path) -> int:
-    """Write the good values of the workspace's variable, a month at a time. Returns how many."""
+    """Write the good values of the workspace's variables, a month at a time. Returns how many."""
     tables.check_table_path(out)
     if out.resolve().is_relative_to(workspace.store.folder.resolve()):
         raise UserError(f"{out} is inside the store. Write it somewhere else.")
     config, store, count = workspace.config, workspace.store, 0
-    column = VARIABLES[config.variable].column
+    columns = [variable.column for variable in config.variables]
     mark = {"synthetic": True} if store.synthetic else {}
 
     def months() -> Iterator[pd.DataFrame]:
         nonlocal count
         for month in progress(store.months(), "exporting months"):
-            values = config.select(store.read(month)).dropna(subset=column)
-            values = values[[*PROFILE, "time", "longitude", "latitude", "pres", column]]
-            count += len(values)
+            values = config.select(store.read(month)).dropna(subset=columns, how="all")
+            values = values[[*PROFILE, "time", "longitude", "latitude", "pres", *columns]]
+            count += int(values[columns].count().sum())
             yield values.assign(time=values["time"].dt.tz_localize("UTC"), **mark)
         if not count:
             raise UserError(
-                f"{workspace.path} has no {config.variable} values in its region and dates. "
+                f"{workspace.path} has no {config.variable_names('or')} values in its region and dates. "
                 f"Run `argo-neuvec fetch` or `argo-neuvec import`, or widen them in {CONFIG}."
             )
 
@@ -138,23 +164,21 @@ def _with(selection: Selection, names: Sequence[str], other: Selection) -> Selec
     return replace(selection, **{name: getattr(other, name) for name in names})
 
 
-def _edit(path: Path, old: Config, new: Config) -> None:
-    """Change only the lines that differ, so that the user's comments stay."""
-    content = text.decode(path.read_bytes()).replace("\r\n", "\n")
-    for key, value in new.settings().items() - old.settings().items():
-        line = re.compile(rf"^(\s*{key}\s*=\s*)[^#\n]*?(?=\s*(#|$))", re.IGNORECASE | re.MULTILINE)
-        content, found = line.subn(rf"\g<1>{str(value).removesuffix('.0')}", content, count=1)
-        if not found:
-            return new.save(path)
-    write_text(path, content)
-
-
-def _report(account: ImportSummary, variable: str, folder: Path) -> None:
-    kept = f"{account.kept:,} good {variable} values"
-    kept += f" (profiles: {account.profiles:,}, floats: {account.floats:,})"
-    dropped = f" Dropped {account.dropped.total():,}:{account.reasons()}" if account.dropped else ""
-    log.info("Kept %s.%s", kept, dropped)
-    if account.dropped.keys() & {quality.OUTSIDE_REGION, quality.OUTSIDE_DATES}:
+def _report(summary: ImportSummary, held: dict[str, Any], holds: dict[str, Any], folder: Path) -> None:
+    for variable, account in summary.accounts.items():
+        name = variable.name
+        kept = f"{account.kept:,} good {name} values"
+        kept += f" (profiles: {account.profiles:,}, floats: {account.floats:,})"
+        dropped = f" Dropped {account.dropped.total():,}:{account.reasons()}" if account.dropped else ""
+        log.info("Kept %s.%s", kept, dropped)
+        if held[name]:
+            log.info(
+                "The store now holds %s %s values (%s).",
+                f"{holds[name]:,}",
+                name,
+                f"{holds[name] - held[name]:+,}",
+            )
+    if summary.reasons & {quality.OUTSIDE_REGION, quality.OUTSIDE_DATES}:
         log.warning(
             "To keep what lies outside, widen the region or dates in %s and import again.", folder / CONFIG
         )

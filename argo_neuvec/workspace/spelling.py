@@ -45,7 +45,7 @@ def list_of(read_item: Callable[[Any], Any]) -> Callable[[Any], tuple]:
             value = re.findall(r"""[^\s\[\]"';]+""" if ";" in value else r"""[^\s\[\]"',]+""", value)
         try:
             return tuple(
-                sorted({read_item(item) for item in (value if isinstance(value, list) else [value])})
+                sorted({read_item(item) for item in (value if isinstance(value, list | tuple) else [value])})
             )
         except ValueError as error:
             raise ValueError(f"a list, each item {error}") from None
@@ -121,6 +121,18 @@ def _mended(line: str) -> str:
         if value.count("[") == value.count("]"):  # otherwise a list goes on in the next line
             return f"{setting[1]} = {literal(value.strip(QUOTES))}"
     return line
+
+
+def with_values(content: str, settings: dict[str, Any]) -> str:
+    """The text of a configuration with these settings, each on the line that it had or else at the end."""
+    content = content.replace("\r\n", "\n")
+    for key, value in settings.items():
+        name = key.replace("_", "[-_]")
+        if line := re.search(rf"^[ \t]*{name}[ \t]*=[ \t]*([^#\n]*?)[ \t]*(#|$)", content, re.I | re.M):
+            content = content[: line.start(1)] + literal(value) + content[line.end(1) :]
+        else:
+            content = f"{content.rstrip()}\n{key} = {literal(value)}\n"
+    return content
 
 
 def literal(value: Any) -> str:

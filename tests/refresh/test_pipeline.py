@@ -2,7 +2,7 @@
 
 import errno
 import json
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from types import SimpleNamespace
 
 import numpy as np
@@ -11,6 +11,7 @@ import pytest
 from argo_neuvec.errors import UserError
 from argo_neuvec.geo.region import Region
 from argo_neuvec.observations.quality import good_values
+from argo_neuvec.refresh.changes import profile_hashes
 from argo_neuvec.refresh.fetching import MonthsFailed
 from argo_neuvec.refresh.pipeline import rollback, update
 from argo_neuvec.refresh.status import describe, status
@@ -49,7 +50,11 @@ class Scripted(Workspace):
         if scores is None:
             raise UserError("No float is held out.")
         scores |= {"nll": np.log(scores["mse"]) / 2, "profiles": 10, "floats": 12}
-        return scores | {"by_float": dict.fromkeys(map(str, range(12)), scores)}
+        scores = scores | {"by_float": dict.fromkeys(map(str, range(12)), scores)}
+        if salinity := scores.pop("salinity", None):
+            salinity = scores | salinity
+            scores["salinity"] = salinity | {"by_float": dict.fromkeys(scores["by_float"], salinity)}
+        return scores
 
     def evaluate(self, folder):
         scores = self.score(folder)
@@ -115,6 +120,39 @@ def test_a_live_map_keeps_up_with_the_newest_profile(workspace, best, mapped):
     assert (workspace.stages(), workspace.date) == ({"map"}, mapped)
 
 
+def test_a_small_change_reads_one_month_and_is_not_evaluated(workspace, monkeypatch):
+    earlier = good_values(float_table("2019-01-01", "2019-12-31", floats=2))[0]
+    workspace.store.add_imported(earlier)
+    assert workspace.stages() == EVERYTHING
+    months, read = [], workspace.store.read
+    monkeypatch.setattr(workspace.store, "read", lambda month: months.append(month) or read(month))
+    workspace.add(1)
+    edit(workspace, end=date(2021, 6, 1))
+    assert (workspace.stages(), months) == ({"map"}, ["2020-01"])
+    hashes = profile_hashes(workspace)
+    (workspace.path / "state/profiles.npz").write_bytes(b"PK damaged")
+    assert profile_hashes(workspace).tolist() == hashes.tolist()
+    edit(workspace, end=date(2019, 6, 15))
+    assert len(profile_hashes(workspace)) == (earlier["time"] < "2019-06-16").sum() // 4
+
+
+def test_with_both_variables_salinity_counts_as_change_and_must_pass_too(workspace):
+    workspace.next_scores["salinity"] = {"mse": 0.02}
+    edit(workspace, variable="both")
+    assert (workspace.stages(), workspace.mapped) == (EVERYTHING, (2, 30))
+    assert "salinity:      MSE 0.02" in describe(status(workspace))
+    workspace.next_scores["salinity"] = {"mse": 0.04}
+    workspace.store.add_imported(stored(workspace).head(16).assign(psal=np.float32(30)))
+    assert (workspace.stages(), workspace.mapped) == (EVERYTHING, (2, 30))
+    assert status(workspace)["refusal"].startswith("for salinity, its held-out MSE")
+
+
+@pytest.mark.parametrize("change", [{"screen": False}, {"keep_floats": ("7000000",)}], ids=str)
+def test_a_change_of_screening_reaches_the_maps_and_the_scores(workspace, change):
+    edit(workspace, **change)
+    assert workspace.stages() == {"evaluate", "map"}
+
+
 def test_revised_values_count_as_change(workspace):
     workspace.store.add_imported(stored(workspace).head(16).assign(data_mode="D", temp=np.float32(9)))
     assert (workspace.stages(), workspace.mapped) == (EVERYTHING, (2, 30))
@@ -142,7 +180,7 @@ def test_a_rollback_changes_the_maps_and_outlasts_refreshes(workspace):
     rollback(workspace)
     assert (workspace.mapped, workspace.stages()) == ((1, 35), set())
     workspace.add(1)
-    assert (workspace.stages(), workspace.mapped) == ({"evaluate", "map"}, (1, 36))
+    assert (workspace.stages(), workspace.mapped) == ({"map"}, (1, 36))
     workspace.add(5)
     assert (workspace.stages(), workspace.mapped) == (EVERYTHING, (3, 41))
 

@@ -30,6 +30,7 @@ def test_run_then_refresh(tmp_path, capsys, monkeypatch):
         assert np.nanmean((first["temperature"].values - truth) ** 2) < np.var(truth) / 2
         assert map_file.with_suffix(".png").read_bytes().startswith(b"\x89PNG")
 
+        scores = workspace.score(workspace.registry.current())
         written = map_file.stat().st_mtime_ns
         assert command("run", workspace) == 0
         assert map_file.stat().st_mtime_ns == written
@@ -48,6 +49,5 @@ def test_run_then_refresh(tmp_path, capsys, monkeypatch):
     assert command("status", workspace, "--json") == 0
     report = json.loads(capsys.readouterr().out)
     assert report["models_kept"] == ["0001"]
-    scores = workspace.score(workspace.registry.current())
     assert np.isclose(report["model"]["scores"]["mse"], scores["mse"])
     assert gate.objection(scores, scores) is None
