@@ -7,18 +7,25 @@ import torch
 from argo_neuvec.errors import UserError
 
 CPU_HAS_BFLOAT16 = bool(torch.cpu.get_capabilities().get("avx512_bf16"))
+# Products of more than 32,768 rows are suspect there (pytorch issue 193487). Half leaves room for targets.
+MOST_ROWS_ON_MPS = 16_384
 
 
 def choose_device(name: str = "auto") -> torch.device:
-    """The device called `name`; "auto" takes CUDA, then MPS, then the CPU."""
+    """The device called `name`; "auto" takes CUDA or else the CPU, since MPS is untried."""
     present = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available(), "cpu": True}
     if name == "auto":
-        name = next(kind for kind, found in present.items() if found)
+        name = "cuda" if present["cuda"] else "cpu"
     if name not in present:
         raise UserError(f"There is no device called {name!r}. Choose auto, cpu, cuda or mps.")
     if not present[name]:
         raise UserError(f"This torch finds no {name} device here. Use --device cpu, or --device auto.")
     return torch.device(name)
+
+
+def search_device(device: torch.device) -> torch.device:
+    """Where to find neighbours for a model on `device`. MPS is suspect in the search's integer steps."""
+    return torch.device("cpu") if device.type == "mps" else device
 
 
 def has_bfloat16(device: torch.device) -> bool:
@@ -43,5 +50,5 @@ def rows_at_once(device: torch.device, bytes_per_row: int = 65_536) -> int:
         return max(1, (free - torch.cuda.memory_allocated(device)) // 2 // bytes_per_row)
     if device.type == "mps":
         free = torch.mps.recommended_max_memory() - torch.mps.current_allocated_memory()
-        return max(1, free // 2 // bytes_per_row)
+        return max(1, min(free // 2 // bytes_per_row, MOST_ROWS_ON_MPS))
     return 4096

@@ -9,7 +9,7 @@ from torch.utils._pytree import tree_leaves
 
 from argo_neuvec.errors import UserError
 from argo_neuvec.reproduce.scenarios import SCENARIOS, draw
-from argo_neuvec.vecchia.devices import choose_device, rows_at_once
+from argo_neuvec.vecchia.devices import choose_device, rows_at_once, search_device
 from argo_neuvec.vecchia.model import Neighbourhood
 from argo_neuvec.vecchia.training import train
 from tests.vecchia.models import BUILDERS, build, random_batch
@@ -39,9 +39,9 @@ class Watch(TorchDispatchMode):
 
 
 @pytest.mark.parametrize(
-    ("cuda", "mps", "expected"), [(True, True, "cuda"), (False, True, "mps"), (False, False, "cpu")]
+    ("cuda", "mps", "expected"), [(True, True, "cuda"), (False, True, "cpu"), (False, False, "cpu")]
 )
-def test_auto_takes_cuda_then_mps_then_the_cpu(monkeypatch, cuda, mps, expected):
+def test_auto_takes_cuda_or_else_the_cpu(monkeypatch, cuda, mps, expected):
     monkeypatch.setattr(torch.cuda, "is_available", lambda: cuda)
     monkeypatch.setattr(torch.backends.mps, "is_available", lambda: mps)
     assert choose_device("auto").type == expected
@@ -59,6 +59,15 @@ def test_blocks_follow_the_free_memory_of_a_gpu(monkeypatch):
     monkeypatch.setattr(torch.cuda, "memory_reserved", lambda device: 3000)
     monkeypatch.setattr(torch.cuda, "memory_allocated", lambda device: 2000)
     assert rows_at_once(torch.device("cuda"), bytes_per_row=10) == 400
+
+
+def test_mps_stays_a_choice_with_small_blocks_and_no_search(monkeypatch):
+    monkeypatch.setattr(torch.backends.mps, "is_available", lambda: True)
+    monkeypatch.setattr(torch.mps, "recommended_max_memory", lambda: 2**37)
+    monkeypatch.setattr(torch.mps, "current_allocated_memory", lambda: 0)
+    mps = choose_device("mps")
+    assert 2 * rows_at_once(mps) <= 32_768  # at m = 1, a target comes with every row
+    assert [search_device(device).type for device in (mps, torch.device("cuda"))] == ["cpu", "cuda"]
 
 
 @pytest.mark.parametrize("name", BUILDERS)
