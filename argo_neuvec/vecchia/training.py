@@ -1,4 +1,4 @@
-"""The one trainer: AdamW on `model.loss(batch)`, with a learning rate that falls on a cosine."""
+"""The one trainer: AdamW or SOAP on `model.loss(batch)`, with a learning rate that falls on a cosine."""
 
 import logging
 import math
@@ -6,8 +6,9 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import torch
 from torch import Tensor, nn
@@ -16,10 +17,13 @@ from torch.optim.swa_utils import get_ema_multi_avg_fn
 from argo_neuvec.errors import UserError, require_format
 from argo_neuvec.files import atomic
 from argo_neuvec.progress import progress
+from argo_neuvec.vecchia.soap import Soap, biases_of
 
 FORMAT = 1
 SECONDS_BETWEEN_CHECKPOINTS = 30
 UNLIMITED = 10**9  # steps, for a run that only the clock ends
+
+Optimiser = Literal["adamw", "soap"]
 
 log = logging.getLogger(__name__)
 
@@ -53,6 +57,7 @@ def train(
     steps: int,
     *,
     seconds: float = math.inf,
+    optimiser: Optimiser = "adamw",
     learning_rate: float = 1e-3,
     final_learning_rate: float = 1e-5,
     warmup: float = 0.0,
@@ -76,12 +81,13 @@ def train(
     `clip` bounds the gradient's norm. A step averages `accumulate` batches. With `average` (such as 0.99),
     checks and the result use a moving average of the weights.
 
-    The device is waited for only at a check: every `check_every` steps, and at the end. `validate` (lower is
-    better) picks the weights to keep, and stops training after `patience` checks without a gain; `observe`
-    only adds to the curve. Both run in eval mode without gradients. A run resumes from its `checkpoint`,
-    exactly so if its batches come from torch's own generator. `label` names the progress bar; None hides it.
+    A check comes every `check_every` steps, and at the end. The device is waited for only then, and when SOAP
+    finds new bases. `validate` (lower is better) picks the weights to keep, and stops training after
+    `patience` checks without a gain; `observe` only adds to the curve. Both run in eval mode without
+    gradients. A run resumes from its `checkpoint`, exactly so if its batches come from torch's own generator.
+    `label` names the progress bar; None hides it.
     """
-    run = _Run(model, groups, learning_rate, weight_decay, average)
+    run = _Run(model, optimiser, groups, learning_rate, weight_decay, average)
     if checkpoint is not None and checkpoint.exists():
         run.load(checkpoint)
     history = run.history
@@ -130,6 +136,7 @@ class _Run:
     def __init__(
         self,
         model: Any,
+        optimiser: Optimiser,
         groups: list[dict[str, Any]] | None,
         learning_rate: float,
         weight_decay: float,
@@ -138,9 +145,11 @@ class _Run:
         self.model = model
         self.weights: list[Tensor] = [weight for weight in model.parameters() if weight.requires_grad]
         self.device = self.weights[0].device
-        self.optimizer = torch.optim.AdamW(
-            groups or self.weights, learning_rate, weight_decay=weight_decay, fused=True
-        )
+        build: Any = {
+            "adamw": partial(torch.optim.AdamW, fused=True),
+            "soap": partial(Soap, biases=biases_of(model)),
+        }[optimiser]
+        self.optimizer = build(groups or self.weights, learning_rate, weight_decay=weight_decay)
         self.rates = [group["lr"] for group in self.optimizer.param_groups]
         self.decay = average
         self.averages = _copy(self.weights) if average else []
@@ -225,7 +234,7 @@ class _Run:
             "history": asdict(self.history),
             "random": {kind: module.get_rng_state() for kind, module in _generators(self.device).items()},
         }
-        with atomic(path) as partial, partial.open("wb") as file:
+        with atomic(path) as unfinished, unfinished.open("wb") as file:
             torch.save(state, file)
 
     def load(self, path: Path) -> None:
