@@ -12,12 +12,13 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from argo_neuvec.observations.quality import good_values
+from argo_neuvec.observations.quality import UNCERTAIN_PRESSURE, good_values
 from argo_neuvec.observations.schema import PROFILE, SCHEMA
 from argo_neuvec.observations.selection import Selection
 from argo_neuvec.observations.sources.base import Box, Source, SourceError, TimedOut
-from argo_neuvec.observations.sources.fetch_log import Entry, FetchLog
-from argo_neuvec.observations.sources.retry import read_whole, retrying
+from argo_neuvec.observations.sources.fetch_log import Entry, FetchLog, RequestLimit
+from argo_neuvec.observations.sources.retry import retrying
+from argo_neuvec.observations.sources.splitting import Splitter
 from argo_neuvec.observations.store import Store
 from argo_neuvec.progress import progress
 
@@ -27,6 +28,7 @@ SETTLING = timedelta(days=30)  # profiles come late, so a month stays open this 
 SHARP_SHRINK = 0.6  # a reply with less than this share of a month's values is not believed
 MAX_TIME_OUTS = 5  # months in a row, after which the rest wait for the next run
 WIDEST_REQUEST = 60  # degrees of longitude
+LIMIT_LASTS = timedelta(days=30)  # after which whole months are tried again, in case the server has improved
 
 
 def selected_months(selection: Selection, today: date) -> list[str]:
@@ -69,6 +71,7 @@ class Fetcher:
         """A month that fails keeps what it had, and the others go on."""
         outcome, failures, time_outs = Outcome(), 0, 0
         stamp = self.now.isoformat() + "Z"
+        splitter = Splitter(self.source, self._request_limit())
         for month in progress(months, "fetching months"):
             if time_outs >= MAX_TIME_OUTS:
                 outcome.failed[month] = "not tried, because the server had stopped answering"
@@ -76,19 +79,26 @@ class Fetcher:
                 continue
             try:
                 # Retries get shorter while failures last, or an outage would cost a minute a month.
-                values = self._read(month, self.retry_seconds * 0.25**failures)
-                self._refuse_shrinking(month, values)
+                values, uncertain = self._read(month, splitter, self.retry_seconds * 0.25**failures)
+                self._refuse_shrinking(month, values[self.column].count() + uncertain)
             except SourceError as error:
                 failures, time_outs = failures + 1, time_outs + 1 if isinstance(error, TimedOut) else 0
                 outcome.failed[month] = str(error)
                 self.fetch_log[month] = replace(self.fetch_log[month], tried=stamp, error=str(error))
                 continue
             failures = time_outs = 0
+            if splitter.limit < self._request_limit():
+                self.fetch_log.request_limit = RequestLimit(self._extent(), splitter.limit, stamp)
             if self.store.replace_fetched(month, values):
                 outcome.changed.append(month)
             self.fetch_log[month] = Entry(self._scope(month), stamp, len(values), stamp)
             outcome.fetched.append(month)
         return outcome
+
+    def _request_limit(self) -> float:
+        limit = self.fetch_log.request_limit
+        holds = limit.scope == self._extent() and limit.learnt > (self.now - LIMIT_LASTS).isoformat()
+        return limit.size if holds else math.inf
 
     def _is_open(self, month: str, stored: bool) -> bool:
         entry = self.fetch_log[month]
@@ -109,19 +119,22 @@ class Fetcher:
         last = min(period.end_time.date(), self.selection.end or date.max)
         return max(period.start_time, pd.Timestamp(self.selection.start)), pd.Timestamp(last + timedelta(1))
 
+    def _extent(self) -> str:
+        """The source, the region and the layer."""
+        selection, region = self.selection, self.selection.region
+        layer = selection.min_pressure, selection.max_pressure
+        bounds = (*region.longitudes, region.south, region.north, *layer)
+        return " ".join([self.source.name, *(f"{bound:.9g}" for bound in bounds)])
+
     def _scope(self, month: str) -> str:
         """All that decides what a month holds. When an edit changes it, the month is fetched anew."""
-        selection, region = self.selection, self.selection.region
-        bounds = (
-            *region.longitudes,
-            region.south,
-            region.north,
-            selection.min_pressure,
-            selection.max_pressure,
-        )
         days = [str(instant.date()) for instant in self._period(month)]
-        flags = ["interpolated"] * selection.interpolated_positions
-        return " ".join([self.source.name, *(f"{bound:.9g}" for bound in bounds), *days, *flags])
+        options = {
+            "interpolated": self.selection.interpolated_positions,
+            "research": self.selection.research_quality,
+            f"revision-{self.source.revision}": self.source.revision > 1,
+        }
+        return " ".join([self._extent(), *days, *(word for word, applies in options.items() if applies)])
 
     def _boxes(self, month: str) -> list[Box]:
         selection, region = self.selection, self.selection.region
@@ -131,28 +144,28 @@ class Fetcher:
         strips = (strip for side in sides for strip in _strips(*side))
         return [Box(left, right, region.south, region.north, *layer, *period) for left, right in strips]
 
-    def _read(self, month: str, retry_seconds: float) -> pd.DataFrame:
+    def _read(self, month: str, splitter: Splitter, retry_seconds: float) -> tuple[pd.DataFrame, int]:
+        """The month's good values, and how many more were left out for their pressure's error."""
         grey_list = retrying(self.source.grey_list, retry_seconds)
         # A flag that a table lacks rejects nothing, and a blank one does: so only like joins like.
         alike = defaultdict(list)
         for box in self._boxes(month):
-            for table in read_whole(self.source, box, retry_seconds):
+            for table in splitter.read(box, retry_seconds):
                 alike[frozenset(table.columns)].append(_during(table, *self._period(month)))
-        good = [
-            good_values(pd.concat(tables, ignore_index=True), self.selection)[0] for tables in alike.values()
+        judged = [
+            good_values(pd.concat(tables, ignore_index=True), self.selection, self.column)
+            for tables in alike.values()
         ]
-        if not good:
-            return SCHEMA.empty_table().to_pandas()
-        return grey_list.apply(pd.concat(good).drop_duplicates([*PROFILE, "pres"], ignore_index=True))
+        if not judged:
+            return SCHEMA.empty_table().to_pandas(), 0
+        values = pd.concat(good for good, _ in judged).drop_duplicates([*PROFILE, "pres"], ignore_index=True)
+        return grey_list.apply(values), sum(dropped[UNCERTAIN_PRESSURE] for _, dropped in judged)
 
-    def _refuse_shrinking(self, month: str, values: pd.DataFrame) -> None:
+    def _refuse_shrinking(self, month: str, has: int) -> None:
         if self.accept_shrink:
             return
         stored = self.source.grey_list().apply(self.store.read_fetched(month))
-        had, has = (
-            stored.loc[self.selection.contains(stored), self.column].count(),
-            values[self.column].count(),
-        )
+        had = stored.loc[self.selection.contains(stored), self.column].count()
         if has < SHARP_SHRINK * had:
             raise SourceError(
                 f"the reply has {has:,} good values where the store has {had:,}, so the store was left as it "

@@ -16,21 +16,26 @@ from argo_neuvec.observations.versions import MEASURED, MODES, one_version, with
 if TYPE_CHECKING:
     import xarray as xr
 
-GOOD_FLAGS = ("1", "2")
+GOOD_FLAGS = ("1", "2")  # not 5 (changed) or 8 (estimated): a model should learn from measurements alone
 INTERPOLATED = "8"
 # The ranges of Argo's own global test. Every fill value lies outside them.
 POSSIBLE = {"pres": (-5, 12_000), "temp": (-2.5, 40), "psal": (2, 41)}
 EARLIEST = np.datetime64("1990-01-01")
-CYCLE_FILL = 99_999
+FILL = 99_999
+UNNUMBERED = -1  # as a cycle number: the profile is known by its time
+LARGEST_PRESSURE_ERROR = 20  # dbar, for research quality
 
 OUTSIDE_REGION = "outside the region"
 OUTSIDE_DATES = "outside the dates"
-REPEATED = "repeated, or replaced by another version of the profile"
+NOT_DELAYED_MODE = "not stated to be in delayed mode (research_quality is set)"
+UNCERTAIN_PRESSURE = f"pressure error over {LARGEST_PRESSURE_ERROR} dbar (research_quality is set)"
+REPEATED = "repeated, or relocated by another version of the profile"
 
 # Every column that the rule looks at.
 RAW_COLUMNS = (
     *("platform_number", "cycle_number", "direction", "data_mode", "vertical_sampling_scheme"),
     *("time", "time_qc", "longitude", "latitude", "position_qc", "synthetic"),
+    *("pres_adjusted_error", "pres_error"),  # the second is argopy's name, outside its expert mode
     *(name + end for name in POSSIBLE for end in ("", "_qc", "_adjusted", "_adjusted_qc", "_data_mode")),
 )
 
@@ -67,40 +72,50 @@ def judge(raw: pd.DataFrame, selection: Selection | None, column: str) -> tuple[
         }
     )
     cycle = _cycle(raw, levels["time"])
-    placed = (levels["longitude"].between(-180, 360) & levels["latitude"].between(-90, 90)).to_numpy()
-    levels["longitude"] = tidy_longitude(levels["longitude"].where(placed).to_numpy())
-    levels["latitude"] = levels["latitude"].where(placed).round(9)
+    located = (levels["longitude"].between(-180, 360) & levels["latitude"].between(-90, 90)).to_numpy()
+    levels["longitude"] = tidy_longitude(levels["longitude"].where(located).to_numpy())
+    levels["latitude"] = levels["latitude"].where(located).round(9)
 
-    foreign = {
+    out_of_scope = {
         "no float or cycle number": (levels["platform_number"] == "").to_numpy() | np.isnan(cycle),
         "missing or impossible time": levels["time"].isna().to_numpy(),
         "not the primary sampling scheme": ~_among(raw, "vertical_sampling_scheme", _is_primary),
     }
+    research = bool(selection and selection.research_quality)
     position_flags: tuple[str, ...] = GOOD_FLAGS
     if selection:
         inside = selection.region.contains(levels["longitude"], levels["latitude"])
-        foreign[OUTSIDE_REGION] = placed & ~inside
-        foreign[OUTSIDE_DATES] = ~selection.contains_time(levels["time"])
+        out_of_scope[OUTSIDE_REGION] = located & ~inside
+        out_of_scope[OUTSIDE_DATES] = ~selection.contains_time(levels["time"])
         in_range = selection.contains_pressure(levels["pres"])
-        foreign["outside the pressure range"] = levels["pres"].notna().to_numpy() & ~in_range
+        out_of_scope["outside the pressure range"] = levels["pres"].notna().to_numpy() & ~in_range
         position_flags += (INTERPOLATED,) * selection.interpolated_positions
-    faults = foreign | {
-        "missing or impossible position": ~placed,
+    if research:
+        out_of_scope[NOT_DELAYED_MODE] = np.asarray(mode != "D")
+    faults = out_of_scope | {
+        "missing or impossible position": ~located,
         "bad position flag": ~_among(raw, "position_qc", lambda flag: flag in position_flags),
         "bad time flag": ~_flagged_good(raw, "time_qc"),
         "bad pressure flag": ~pres_flag,
         "missing or impossible pressure": np.isnan(pres),
     }
-    sound = ~np.logical_or.reduce(list(faults.values()))
+    if research:
+        error = _numbers(raw, "pres_adjusted_error" if "pres_adjusted_error" in raw else "pres_error")
+        faults[UNCERTAIN_PRESSURE] = (error > LARGEST_PRESSURE_ERROR) & (error < FILL)
+    usable = ~np.logical_or.reduce(list(faults.values()))
     for name, word in MEASURED.items():
         value, flag = _measurement(raw, name, mode)
-        levels[name] = np.where(sound & flag, value, np.float32("nan"))
+        # A biogeochemical file may hold real-time salinity beside delayed-mode temperature.
+        real_time = research and _spelled(raw, f"{name}_data_mode", _mode_letter).isin(["R", "A"])
+        levels[name] = np.where(usable & flag & np.logical_not(real_time), value, np.float32("nan"))
         levels[f"has_{name}"] = name in raw or f"{name}_adjusted" in raw
         if name == column:
+            if research:
+                faults[NOT_DELAYED_MODE] = faults[NOT_DELAYED_MODE] | real_time
             faults |= {f"bad {word} flag": ~flag, f"missing or impossible {word}": np.isnan(value)}
 
     levels["cycle_number"] = np.nan_to_num(cycle).astype("int32")
-    levels = levels[~np.logical_or.reduce(list(foreign.values()))]
+    levels = levels[~np.logical_or.reduce(list(out_of_scope.values()))]
     return levels.astype({"direction": "str", "data_mode": "str"}), _count_by_first_fault(faults)
 
 
@@ -194,10 +209,11 @@ def _time(column: pd.Series) -> np.ndarray:
 
 def _cycle(raw: pd.DataFrame, time: pd.Series) -> np.ndarray:
     """Where a table has no cycles, the minute stands in, with a minus sign that no real cycle has."""
-    if "cycle_number" not in raw:
-        return -(time - pd.Timestamp(0)).dt.total_seconds().floordiv(60).fillna(0).to_numpy()
-    cycle = _numbers(raw, "cycle_number")
-    return np.where((np.abs(cycle) < 2**31) & (cycle != CYCLE_FILL) & (cycle == cycle.round()), cycle, np.nan)
+    cycle = _numbers(raw, "cycle_number") if "cycle_number" in raw else np.full(len(raw), UNNUMBERED)
+    if (unnumbered := cycle == UNNUMBERED).any():
+        minute = (time - pd.Timestamp(0)).dt.total_seconds().floordiv(60).fillna(0).to_numpy()
+        cycle = np.where(unnumbered, -minute, cycle)
+    return np.where((np.abs(cycle) < 2**31) & (cycle != FILL) & (cycle == cycle.round()), cycle, np.nan)
 
 
 def _data_mode(raw: pd.DataFrame) -> "pd.Categorical[str]":

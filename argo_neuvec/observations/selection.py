@@ -26,8 +26,13 @@ class Selection:
     research_quality: bool = False
 
     def contains(self, frame: "pd.DataFrame") -> np.ndarray:
-        """Which rows lie inside, by their `longitude`, `latitude`, `time` (UTC) and `pres`."""
+        """Which rows lie inside, by their `longitude`, `latitude`, `time` (UTC), `pres` and `data_mode`.
+
+        The store does not hold the pressure's error, so that part of `research_quality` is judged on arrival.
+        """
         inside = self.region.contains(frame["longitude"], frame["latitude"])
+        if self.research_quality:
+            inside = inside & (frame["data_mode"] == "D").to_numpy(bool)
         return inside & self.contains_time(frame["time"]) & self.contains_pressure(frame["pres"])
 
     def contains_time(self, time: "pd.Series") -> np.ndarray:

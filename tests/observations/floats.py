@@ -6,8 +6,11 @@ import numpy as np
 import pandas as pd
 
 from argo_neuvec.cli import main
+from argo_neuvec.observations.sources.gdac import INDEX
 from argo_neuvec.workspace import Workspace
 from argo_neuvec.workspace.config import Config
+from tests.observations.casts import write_gdac
+from tests.observations.servers import complete
 
 KEY = ["platform_number", "cycle_number", "pres"]
 
@@ -28,6 +31,30 @@ def float_table(start="2020-01-01", end="2020-02-29", floats=6, west=-70, seed=0
     )
     noise = random.normal(size=len(table))
     return table.assign(temp=(22 - table["pres"] / 50 + noise).round(3), psal=(36 + noise / 10).round(3))
+
+
+def write_profile(path, levels):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_gdac(complete(levels.assign(data_mode=levels.get("data_mode", "R"))), path)
+
+
+def index_text(lines, updated):
+    header = ["# made up"] * 7 + [f"# Date of update : {updated}"]
+    return "\n".join(
+        [*header, "file,date,latitude,longitude,ocean,profiler_type,institution,date_update", *lines, ""]
+    )
+
+
+def write_gdac_folder(folder, table):
+    lines = []
+    for (number, cycle), levels in table.groupby(["platform_number", "cycle_number"]):
+        name, first = f"aoml/{number}/profiles/R{number}_{cycle:03d}.nc", levels.iloc[0]
+        write_profile(folder / "dac" / name, levels)
+        lines.append(
+            f"{name},{first.time:%Y%m%d%H%M%S},{first.latitude},{first.longitude},A,846,AO,20200301000000"
+        )
+    (folder / INDEX).write_text(index_text(lines, "20200301000000"))
+    return folder
 
 
 def workspace_for(folder, server, **settings):

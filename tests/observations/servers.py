@@ -1,4 +1,4 @@
-"""Loopback stand-ins for ERDDAP and Argovis, which answer argopy's requests from a table.
+"""Loopback stand-ins for ERDDAP and Argovis, which answer from a table as the services do.
 
 To serve a Parquet table with ERDDAP's column names, as delayed-mode values with good flags:
 
@@ -8,6 +8,7 @@ To serve a Parquet table with ERDDAP's column names, as delayed-mode values with
 import argparse
 import contextlib
 import io
+import itertools
 import json
 import operator
 import re
@@ -22,6 +23,11 @@ from scipy.io import netcdf_file
 
 PROFILE = ["platform_number", "cycle_number", "direction"]
 MEASURED = ("pres", "temp", "psal")
+ARGOVIS_KEYS = {
+    "pres": ("pressure", "decibar"),
+    "temp": ("temperature", "degree_Celsius"),
+    "psal": ("salinity", "psu"),
+}
 
 
 @dataclass
@@ -66,6 +72,12 @@ def truncated(reply):
 
 def slow(reply):
     return Reply(reply.status, reply.body, delay=30)
+
+
+def out_of_tokens(seconds):
+    """Argovis's 429, which has no Retry-After header."""
+    body = {"code": 429, "delay": [seconds, 1.5], "message": "You have temporarily exceeded your limit."}
+    return status(429, json.dumps(body).encode())
 
 
 def complete(table):
@@ -205,30 +217,60 @@ class Erddap(Server):
 
 
 class Argovis(Server):
+    """After the public source of argovis_api and ifremer-sync.
+
+    It keeps the value and the flag that the data mode calls for, filters no flags unless told to, sends
+    flags only if asked, and drops a profile that lacks a variable which the request names.
+    """
+
     endpoint = "/argo?"
 
     def select(self, query):
         asked = {name: values[0] for name, values in parse_qs(query).items()}
         (west, south), (east, north) = json.loads(asked["box"])
         start, stop = (pd.Timestamp(asked[name]).tz_localize(None) for name in ("startDate", "endDate"))
-        table = self.table.copy()
-        for name in MEASURED:
-            table[name] = table[name].where(table["data_mode"] == "R", table[f"{name}_adjusted"])
-        keep = (
+        table = self.table
+        table = table[
             table["longitude"].between(west, east)
             & table["latitude"].between(south, north)
-            & table["pres"].between(*json.loads(f"[{asked['presRange']}]"))
             & table["time"].between(start, stop, inclusive="left")
-        )
-        return start, stop, table[keep]
+        ].copy()
+        for name, end in itertools.product(MEASURED, ("", "_qc")):
+            table[name + end] = table[name + end].where(
+                table["data_mode"] == "R", table[f"{name}_adjusted{end}"]
+            )
+        repeated = table.duplicated([*PROFILE, "pres"]).groupby([table[name] for name in PROFILE])
+        in_range = table["pres"].between(*json.loads(f"[{asked['presRange']}]"))
+        return start, stop, table[in_range & ~repeated.transform("any")]
 
     def encode(self, request):
-        documents = [self._document(levels) for _, levels in request.rows.groupby(PROFILE)]
+        wanted = {}  # the flags to keep, by key: data=temperature,1,2,salinity
+        for word in parse_qs(urlsplit(request.url).query)["data"][0].split(","):
+            if word.isdigit():
+                wanted[list(wanted)[-1]].append(int(word))
+            else:
+                wanted[word] = []
+        documents = [self._document(levels, wanted) for _, levels in request.rows.groupby(PROFILE)]
+        documents = list(filter(None, documents))
         return Reply(200, json.dumps(documents).encode() if documents else b"[\n\n]\n")
 
     @staticmethod
-    def _document(levels):
-        first = levels.iloc[0]
+    def _document(levels, wanted):
+        first, data, about = levels.iloc[0], {}, {}
+        for name, (key, unit) in ARGOVIS_KEYS.items():
+            if name == "psal" and levels[name].isna().all() and (levels["psal_qc"] != "4").all():
+                continue  # a float with no such sensor
+            flags = [int(flag) if flag else None for flag in levels[f"{name}_qc"]]
+            keep = wanted.get("all") or wanted.get(key) or flags
+            values = zip(levels[name], flags, strict=True)
+            data[key] = [None if np.isnan(value) or flag not in keep else value for value, flag in values]
+            data[f"{key}_argoqc"] = flags
+            # Pressure gets the lower mode of the core file and the biogeochemical one.
+            about[key] = [unit, first.get(f"{name}_data_mode", first.data_mode)]
+        if "all" not in wanted:
+            if any(set(data.get(key, [None])) == {None} for key in wanted):
+                return None
+            data = {key: values for key, values in data.items() if key in (*wanted, "pressure")}
         return {
             "_id": f"{first.platform_number}_{first.cycle_number:03d}{first.direction.replace('A', '')}",
             "geolocation": {"type": "Point", "coordinates": [first.longitude, first.latitude]},
@@ -237,11 +279,12 @@ class Argovis(Server):
             "timestamp_argoqc": int(first.time_qc),
             "cycle_number": int(first.cycle_number),
             "profile_direction": first.direction,
-            "data": [[None if np.isnan(value) else value for value in levels[name]] for name in MEASURED],
+            "vertical_sampling_scheme": first.vertical_sampling_scheme,
+            "data": list(data.values()),
             "data_info": [
-                ["pressure", "temperature", "salinity"],
+                list(data),
                 ["units", "data_keys_mode"],
-                [[unit, first.data_mode] for unit in ("decibar", "degree_Celsius", "psu")],
+                [about.get(key, [None, None]) for key in data],
             ],
         }
 

@@ -1,10 +1,10 @@
-"""The real argopy against loopback servers."""
+"""Fetching from loopback servers: months, outages and revisions."""
 
 import json
 import shutil
 import subprocess
 import sys
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 
 import numpy as np
 import pandas as pd
@@ -105,7 +105,7 @@ def test_passing_faults_are_retried(server, tmp_path):
     assert_holds(workspace, JANUARY)
 
 
-def test_a_long_outage_costs_little_more_than_one_month_of_patience(erddap, tmp_path, monkeypatch):
+def test_a_long_outage_costs_little_more_than_the_retries_of_one_month(erddap, tmp_path, monkeypatch):
     clock = [1.0]
     monkeypatch.setattr("argo_neuvec.observations.sources.retry.sleep", clock.append)
     monkeypatch.setattr(
@@ -134,18 +134,14 @@ def test_a_server_that_is_down(server, tmp_path):
     assert set(fetch(workspace).failed.values()) == {"the server could not be reached"}
 
 
-def test_a_large_request_is_split_and_no_piece_is_lost(server, tmp_path):
-    workspace = workspace_for(tmp_path, server, end="2020-01-31")
-
-    def too_large(request):
-        return request.stop - request.start > timedelta(10) and servers.status(413)
-
-    server.fault = lambda request: too_large(request) or (request.start.day == 8 and servers.status(500))
-    assert command("fetch", workspace) == 3
-    assert workspace.store.months() == []
-    server.fault = too_large
-    assert command("fetch", workspace) == 0
-    assert_holds(workspace, JANUARY)
+def test_argovis_names_the_wait_in_its_body(tmp_path, monkeypatch):
+    monkeypatch.setattr("argo_neuvec.observations.sources.retry.sleep", (pauses := []).append)
+    with servers.Argovis(TABLE) as server:
+        workspace = workspace_for(tmp_path, server, end="2020-01-31", retry_seconds=60)
+        in_words = b'{"message": "You will be able to issue another request in 21 seconds."}'
+        server.fail(servers.out_of_tokens(12.5), servers.status(429, in_words))
+        assert not fetch(workspace).failed
+    assert pauses == [12.5, 21]
 
 
 @pytest.mark.parametrize("floats_left", [0, 2])

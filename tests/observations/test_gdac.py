@@ -4,63 +4,47 @@ import gzip
 import shutil
 import tarfile
 import threading
+import time
+from contextlib import contextmanager, suppress
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.io import netcdf_file
 
 from argo_neuvec.cli import main
-from argo_neuvec.observations.sources.gdac import INDEX
+from argo_neuvec.observations.sources.gdac import INDEX, Gdac
 from argo_neuvec.observations.sources.grey_list import GreyList
 from argo_neuvec.refresh.fetching import fetch
 from argo_neuvec.workspace import Workspace
 from argo_neuvec.workspace.config import Config
-from tests.observations.floats import assert_holds, float_table, stored
+from tests.observations.floats import (
+    assert_holds,
+    command,
+    float_table,
+    index_text,
+    stored,
+    write_gdac_folder,
+)
 
 TABLE = float_table(end="2020-01-12", floats=2)
 GREY_HEADER = "PLATFORM_CODE,PARAMETER_NAME,START_DATE,END_DATE,QUALITY_CODE,COMMENT,DAC\n"
 
 
-def write_profile(path, levels):
-    first = levels.iloc[0]
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with netcdf_file(path, "w") as file:
-        for name, size in {"N_PROF": 1, "N_LEVELS": len(levels), "STRING8": 8}.items():
-            file.createDimension(name, size)
-        file.createVariable("PLATFORM_NUMBER", "S1", ("N_PROF", "STRING8"))[:] = list(
-            f"{first.platform_number} "
-        )
-        file.createVariable("DATA_MODE", "S1", ("N_PROF",))[:] = ["R"]
-        file.createVariable("CYCLE_NUMBER", "i4", ("N_PROF",))[:] = first.cycle_number
-        days = (first.time - pd.Timestamp("1950")) / pd.Timedelta("1D")
-        for name, value in {"JULD": days, "LONGITUDE": first.longitude, "LATITUDE": first.latitude}.items():
-            file.createVariable(name, "f8", ("N_PROF",))[:] = value
-        file.variables["JULD"].units = "days since 1950-01-01 00:00:00 UTC"
-        for name in ("pres", "temp", "psal"):
-            file.createVariable(name.upper(), "f4", ("N_PROF", "N_LEVELS"))[:] = levels[name].to_numpy()
-
-
-def index_text(lines, updated):
-    header = ["# made up"] * 7 + [f"# Date of update : {updated}"]
-    return "\n".join(
-        [*header, "file,date,latitude,longitude,ocean,profiler_type,institution,date_update", *lines, ""]
-    )
-
-
 @pytest.fixture
 def gdac(tmp_path):
-    folder, lines = tmp_path / "gdac", []
-    for (number, cycle), levels in TABLE.groupby(["platform_number", "cycle_number"]):
-        name, first = f"aoml/{number}/profiles/R{number}_{cycle:03d}.nc", levels.iloc[0]
-        write_profile(folder / "dac" / name, levels)
-        lines.append(
-            f"{name},{first.time:%Y%m%d%H%M%S},{first.latitude},{first.longitude},A,846,AO,20200301000000"
-        )
-    (folder / INDEX).write_text(index_text(lines, "20200301000000"))
-    return folder
+    return write_gdac_folder(tmp_path / "gdac", TABLE)
+
+
+@contextmanager
+def served(folder, handler=SimpleHTTPRequestHandler):
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(handler, directory=folder)) as server:
+        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}/"
+        finally:
+            server.shutdown()
 
 
 def workspace_on(folder, server, **settings):
@@ -85,19 +69,68 @@ def test_a_stale_compressed_index_and_argopys_loose_pressure_bound(gdac, tmp_pat
 def test_over_http(gdac, tmp_path):
     (gdac / f"{INDEX}.gz").write_bytes(gzip.compress((gdac / INDEX).read_bytes()))
     (gdac / INDEX).unlink()
-    with ThreadingHTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=gdac)) as server:
-        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
-        workspace = workspace_on(tmp_path, f"http://127.0.0.1:{server.server_port}/")
+    with served(gdac) as url:
+        workspace = workspace_on(tmp_path, url)
         fetch(workspace)
-        server.shutdown()
     assert_holds(workspace, TABLE)
 
 
-@pytest.mark.parametrize("fault", ["missing", "cut short", "no folder", "bad index", "bad grey list"])
+@pytest.mark.parametrize("path", ["", "pub", "pub/idx/", "pub/dac"])
+def test_the_s3_mirror_has_its_index_apart_and_a_longer_header(gdac, tmp_path, path):
+    (tmp_path / "bucket/pub/idx").mkdir(parents=True)
+    (gdac / "dac").rename(tmp_path / "bucket/pub/dac")
+    (tmp_path / "bucket/pub/idx" / INDEX).write_text("# one\n# two, more\n" + (gdac / INDEX).read_text())
+
+    class Bucket(SimpleHTTPRequestHandler):
+        error_message_format = "<Error><Code>AccessDenied</Code></Error>"
+
+        def send_error(self, *reason):
+            super().send_error(403)
+
+    with served(tmp_path / "bucket", Bucket) as url:
+        for name, server in {"remote": url + path, "synced": tmp_path / "bucket" / path}.items():
+            workspace = workspace_on(tmp_path / name, server)
+            assert not fetch(workspace).failed
+            assert_holds(workspace, TABLE)
+
+
+def test_an_s3_address_is_read_over_https():
+    assert Gdac("s3://bucket/pub/idx", 1).server == "https://bucket.s3.amazonaws.com/pub"
+
+
+@pytest.mark.parametrize(("pause", "failed"), [(0.1, []), (1.5, ["2020-01"])])
+def test_a_slow_link_times_out_only_if_it_stalls(gdac, tmp_path, pause, failed):
+    class Slow(SimpleHTTPRequestHandler):
+        def copyfile(self, source, output):
+            with suppress(ConnectionError):
+                for _ in range(12 * self.path.endswith(INDEX)):
+                    output.write(source.read(20))
+                    time.sleep(pause)
+                super().copyfile(source, output)
+
+    with served(gdac, Slow) as url:
+        assert list(fetch(workspace_on(tmp_path, url, timeout_seconds=0.8)).failed) == failed
+
+
+def test_a_file_that_is_gone_is_reported_and_one_renamed_for_delayed_mode_is_found(gdac, tmp_path, capsys):
+    (gdac / "dac/aoml/4900000/profiles/R4900000_001.nc").unlink()
+    renamed = gdac / "dac/aoml/4900001/profiles/R4900001_000.nc"
+    renamed.rename(renamed.with_name("D4900001_000.nc"))
+    workspace = workspace_on(tmp_path, gdac)
+    assert command("fetch", workspace) == 0
+    assert "lacks 1 of the 3 files that its index names. Left out: aoml/4900000/profiles/R4900000_001.nc" in (
+        capsys.readouterr().err
+    )
+    assert_holds(workspace, TABLE.query("platform_number != '4900000' or cycle_number != 1"))
+    # Even where it was the only file of the month.
+    assert not fetch(workspace_on(tmp_path / "late", gdac, start="2020-01-10")).failed
+
+
+@pytest.mark.parametrize("fault", ["no floats", "cut short", "no folder", "bad index", "bad grey list"])
 def test_a_fault_fails_the_month(gdac, tmp_path, fault):
     profile = next(gdac.rglob("*.nc"))
     {
-        "missing": profile.unlink,
+        "no floats": lambda: shutil.rmtree(gdac / "dac"),
         "cut short": lambda: profile.write_bytes(profile.read_bytes()[:-20]),
         "no folder": lambda: shutil.rmtree(gdac),
         "bad index": lambda: (gdac / INDEX).write_text("<html>"),

@@ -3,7 +3,7 @@
     python -m tests.refresh.soak [--weeks 52] [--seed 0] [--source argovis] [--train]
 
 The ocean is synthetic. Each run is a forked process, and some get SIGKILL at a random moment. When the
-weather has cleared and the rotation has gone round once, the store must equal that of one clean fetch,
+faults have stopped and the rotation has gone round once, the store must equal that of one clean fetch,
 byte for byte. Without --train a run is the refresh's fetch alone, which is all that writes the store.
 """
 
@@ -38,25 +38,25 @@ FAULTS = [
 def archive_on(day, table):
     """What the server holds: profiles come up to 12 days late, and are revised 1 to 7 months later."""
     names = table["platform_number"] + "_" + table["cycle_number"].astype(str)
-    luck = names.map(lambda name: zlib.crc32(name.encode()))
+    checksum = names.map(lambda name: zlib.crc32(name.encode()))
     age = (day - table["time"]).dt.days
-    revised = age > 30 + luck // 13 % 180
-    withdrawn = revised & (luck // 5000 % 12 == 0)
+    revised = age > 30 + checksum // 13 % 180
+    withdrawn = revised & (checksum // 5000 % 12 == 0)
     table = table.assign(data_mode=np.where(revised, "D", "R"), temp=table["temp"] - 0.02 * revised)
-    return table[(age >= luck % 13) & ~withdrawn]
+    return table[(age >= checksum % 13) & ~withdrawn]
 
 
-def weather(dice, server):
+def random_faults(generator, server):
     """For one run: the chance that a reply is spoiled, by a fault or by the loss of most of its rows."""
-    chance = dice.choice([0, 0, 0.2, 0.5, 1])
+    chance = generator.choice([0, 0, 0.2, 0.5, 1])
 
     def fault(request):
-        if dice.random() >= chance:
+        if generator.random() >= chance:
             return None
-        if dice.random() < 0.1:
+        if generator.random() < 0.1:
             request.rows = request.rows.head(len(request.rows) // 10)
             return lambda reply: server.encode(request)
-        return dice.choice(FAULTS)
+        return generator.choice(FAULTS)
 
     return fault
 
@@ -101,7 +101,7 @@ def files_of(workspace):
 
 
 def soak(folder, weeks=52, seed=0, source="erddap", train=False, history_months=6):
-    dice, endings = random.Random(seed), Counter()
+    generator, endings = random.Random(seed), Counter()
     start, last = FIRST_RUN - timedelta(30 * history_months), FIRST_RUN + timedelta(weeks=weeks - 1)
     table = SyntheticOcean(seed).observe(start, last, floats=20, levels=8).drop(columns="synthetic")
     table = servers.complete(table)[list(table.columns)]
@@ -113,9 +113,9 @@ def soak(folder, weeks=52, seed=0, source="erddap", train=False, history_months=
         for week in range(weeks):
             day = FIRST_RUN + timedelta(weeks=week)
             server.serve(archive_on(day, table))
-            server.fault = weather(random.Random(dice.random()), server)
+            server.fault = random_faults(random.Random(generator.random()), server)
             began = time.monotonic()
-            kill, moment = dice.random() < 0.35, dice.uniform(0, usual_seconds)
+            kill, moment = generator.random() < 0.35, generator.uniform(0, usual_seconds)
             ending = run(workspace, day, train, moment if kill else None)
             if ending == "clean":
                 usual_seconds = time.monotonic() - began

@@ -1,8 +1,9 @@
-"""Where profiles are fetched from."""
+"""Where profiles are fetched from: a module for each source, each a `base.Source`."""
 
+from argo_neuvec.observations.sources.argovis import Argovis
 from argo_neuvec.observations.sources.base import Source
+from argo_neuvec.observations.sources.erddap import Erddap
 from argo_neuvec.observations.sources.gdac import Gdac
-from argo_neuvec.observations.sources.services import Argovis, Erddap
 
 
 def open_source(name: str, server: str | None, timeout: float) -> Source:

@@ -20,12 +20,16 @@ class Transient(SourceError):
         self.wait = wait
 
 
-class TimedOut(Transient):
+class Overloaded(Transient):
+    """The server is in trouble, or else the request was too large for it."""
+
+
+class TimedOut(Overloaded):
     pass
 
 
 class TooLarge(SourceError):
-    pass
+    """The request is known to be too large."""
 
 
 @dataclass(frozen=True)
@@ -41,15 +45,28 @@ class Box:
     start: pd.Timestamp
     stop: pd.Timestamp
 
-    def halves(self) -> tuple["Box", "Box"] | None:
-        """Two smaller requests: by time down to a day, then by longitude down to a degree."""
+    def __str__(self) -> str:
+        place = f"longitude {self.west:g} to {self.east:g}, latitude {self.south:g} to {self.north:g}"
+        return f"{self.start:%Y-%m-%d} to {self.stop:%Y-%m-%d} at {place}"
+
+    def halves(self) -> tuple["Box", ...]:
+        """Two smaller requests, or none: by time down to a day, then across the longer side to a degree."""
+        width, height = self.east - self.west, self.north - self.south
         if (days := (self.stop - self.start).days) > 1:
             middle = self.start + pd.Timedelta(days=days // 2)
             return replace(self, stop=middle), replace(self, start=middle)
-        if self.east - self.west > 1:
-            meridian = (self.west + self.east) / 2
+        if max(width, height) <= 1:
+            return ()
+        if width >= height:
+            meridian = self.west + width / 2
             return replace(self, east=meridian), replace(self, west=meridian)
-        return None
+        parallel = self.south + height / 2
+        return replace(self, north=parallel), replace(self, south=parallel)
+
+    @property
+    def size(self) -> float:
+        """Square degrees times days."""
+        return float((self.east - self.west) * (self.north - self.south) * (self.stop - self.start).days)
 
     @property
     def area(self) -> list[float]:
@@ -62,6 +79,8 @@ class Box:
 
 class Source(ABC):
     name: str
+    revision = 1  # raised when a source comes to bring other values, so that stored months are fetched again
+    divisible = True  # whether a smaller box makes a smaller request
 
     @abstractmethod
     def read(self, box: Box) -> list[pd.DataFrame]:

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import math
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -23,14 +24,26 @@ class Entry:
     error: str = ""  # why the last try failed, if it did
 
 
+@dataclass(frozen=True)
+class RequestLimit:
+    """The size above which requests are split, once a server has refused one."""
+
+    scope: str = ""  # the source, region and layer that it holds for
+    size: float = math.inf  # square degrees times days
+    learnt: str = ""
+
+
 class FetchLog:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._entries: dict[str, Entry] = {}
+        self.request_limit = RequestLimit()  # saved with the next month
         try:
             record = json.loads(path.read_bytes())
             require_format(record["format"], FORMAT, path)
             self._entries = {month: Entry(**entry) for month, entry in record["months"].items()}
+            if limit := record.get("request_limit"):
+                self.request_limit = RequestLimit(limit["scope"], float(limit["size"]), str(limit["learnt"]))
         except FileNotFoundError:
             pass
         except (ValueError, KeyError, TypeError, AttributeError):
@@ -43,4 +56,5 @@ class FetchLog:
         """On disk at once, so that a killed run keeps what it has done."""
         self._entries[month] = entry
         months = {key: asdict(self._entries[key]) for key in sorted(self._entries)}
-        write_json(self.path, {"format": FORMAT, "months": months})
+        limit = {"request_limit": asdict(self.request_limit)} if self.request_limit.learnt else {}
+        write_json(self.path, {"format": FORMAT, "months": months, **limit})

@@ -4,7 +4,8 @@ argopy's index names the profiles in a box, and the reader of `import` opens the
 fetcher would load the index of three million profiles anew for each month, and it rounds pressures.
 """
 
-import gzip
+import logging
+import re
 import tempfile
 from functools import cached_property
 from pathlib import Path, PurePosixPath
@@ -14,55 +15,86 @@ import pandas as pd
 
 from argo_neuvec.errors import UserError
 from argo_neuvec.observations import readers
-from argo_neuvec.observations.sources import grey_list, http
-from argo_neuvec.observations.sources.argopy_import import import_argopy
+from argo_neuvec.observations.sources import gdac_index, grey_list, http
 from argo_neuvec.observations.sources.base import Box, Source, SourceError, Transient
 from argo_neuvec.observations.sources.grey_list import GreyList
 
-INDEX = "ar_index_global_prof.txt"
+log = logging.getLogger(__name__)
+
+PUBLIC_SERVER = "https://data-argo.ifremer.fr"
+INDEX = gdac_index.FILE
+# The folders of the index and of the floats: at a GDAC, in the S3 mirror's `pub`, and at the mirror's top.
+LAYOUTS = (("", "dac/"), ("idx/", "dac/"), ("pub/idx/", "pub/dac/"))
+DOWNLOAD_SECONDS = 4 * 3600  # the index has tens of megabytes, and a link may be slow
+FILES_SAMPLED = 10
 
 
 class Gdac(Source):
     name = "gdac"
+    divisible = False
 
     def __init__(self, server: str | None, timeout: float) -> None:
-        self.server = (server or import_argopy().options.DEFAULT["gdac"]).rstrip("/")
+        server = re.sub(r"^s3://([^/]+)", r"https://\1.s3.amazonaws.com", server or PUBLIC_SERVER)
+        self.server = re.sub(r"(?<=/pub)/(idx|dac)$", "", server.rstrip("/"))
         self.timeout = timeout
         self.remote = "://" in self.server
         # A folder may be out of reach for a while, so its faults too are a source's and not a user's.
         self._damaged = Transient if self.remote else SourceError
         self._opened: dict[str, list[pd.DataFrame] | None] = {}
+        self._floats_folder = "dac/"  # until the index is found
+        self._has_floats = False
 
     def read(self, box: Box) -> list[pd.DataFrame]:
-        found = self._index.query.box([*box.area, *box.period]).search["file"].to_pylist()
-        files = dict(map(self._file_with, found))
+        named = self._index.query.box([*box.area, *box.period]).search["file"].to_pylist()
+        found = {profile: self._file_with(profile) for profile in named}
+        if gone := [profile for profile, file in found.items() if file is None]:
+            self._require_floats()
+            log.warning(
+                "%s: the GDAC lacks %d of the %d files that its index names. Left out: %s.",
+                *(f"{box.start:%Y-%m}", len(gone), len(named), ", ".join(gone[:5] + ["…"] * (len(gone) > 5))),
+            )
         # What was read is kept until the next box is whole: a retry goes on where it stopped.
-        self._opened = dict(files)
-        return [table for tables in files.values() for table in tables]
-
-    def _file_with(self, profile: str) -> tuple[str, list[pd.DataFrame]]:
-        if (tables := self._open(profile)) is not None:
-            return profile, tables
-        # Some mirrors keep only the one file that holds all of a float's profiles.
-        path = PurePosixPath(profile)
-        whole = f"{path.parents[1]}/{path.parents[1].name}_prof.nc"
-        cycle = int(path.stem.rpartition("_")[2].removesuffix("D"))
-        tables = self._open(whole) or []
-        if not any((table["cycle_number"] == cycle).any() for table in tables):
-            raise SourceError(f"dac/{profile} is in the GDAC's index, but is missing")
-        return whole, tables
-
-    def _open(self, name: str) -> list[pd.DataFrame] | None:
-        if name not in self._opened:
-            content = self._content(f"dac/{name}")
-            self._opened[name] = None if content is None else self._decode(name, content)
-        return self._opened[name]
+        self._opened = {file: self._opened[file] for file in found.values() if file}
+        return [table for tables in self._opened.values() for table in tables or []]
 
     def grey_list(self) -> GreyList:
         return self._grey_list
 
+    def _file_with(self, profile: str) -> str | None:
+        """The file that holds a profile of the index, if any does."""
+        path = PurePosixPath(profile)
+        # When delayed mode replaces a real-time file, the index can lag behind.
+        for file in (profile, str(path.with_name(re.sub("^R", "D", path.name)))):
+            if self._open(file) is not None:
+                return file
+        # Some mirrors keep only the one file that holds all of a float's profiles.
+        if parts := re.fullmatch(r"(.*/(\w+))/profiles/\w+_(\d+)D?\.nc", profile):
+            whole, cycle = f"{parts[1]}/{parts[2]}_prof.nc", int(parts[3])
+            if any(cycle in table["cycle_number"].to_numpy() for table in self._open(whole) or []):
+                return whole
+        return None
+
+    def _require_floats(self) -> None:
+        """An index with no files behind it must not pass for a sea with no floats."""
+        files = self._index.index["file"]
+        sample = (files[n].as_py() for n in range(0, len(files), len(files) // FILES_SAMPLED + 1))
+        if not self._has_floats and not any(map(self._file_with, sample)):
+            self._opened = {}
+            raise SourceError(
+                f"the files in the GDAC's index are missing from {self._floats_folder}; "
+                "check `server` in config.toml"
+            )
+
+    def _open(self, name: str) -> list[pd.DataFrame] | None:
+        if name not in self._opened:
+            content = self._content(self._floats_folder + name)
+            self._opened[name] = None if content is None else self._decode(name, content)
+            self._has_floats |= content is not None
+        return self._opened[name]
+
     @cached_property
     def _grey_list(self) -> GreyList:
+        """Empty where there is none: it was due to leave the GDACs in June 2025."""
         content = self._content(grey_list.FILE)
         try:
             return GreyList() if content is None else GreyList.parse(content.decode("latin-1"))
@@ -72,18 +104,27 @@ class Gdac(Source):
     @cached_property
     def _index(self) -> Any:
         try:
-            if not self.remote:
-                return _load_index(Path(self.server))
-            with tempfile.TemporaryDirectory() as folder:
-                for name in (f"{INDEX}.gz", INDEX):
-                    if (content := self._content(name)) is not None:
-                        Path(folder, name).write_bytes(content)
-                        break
-                return _load_index(Path(folder))
+            with tempfile.TemporaryDirectory() as scratch:
+                for index_folder, floats_folder in LAYOUTS:
+                    if copies := self._index_copies(index_folder, Path(scratch)):
+                        self._floats_folder = floats_folder
+                        return gdac_index.load(copies)
         except SourceError:
             raise
         except Exception as error:  # from gzip, pyarrow or argopy
             raise self._damaged(f"the GDAC's {INDEX} cannot be read ({type(error).__name__})") from None
+        raise SourceError(f"there is no {INDEX}, so this is not a GDAC; check `server` in config.toml")
+
+    def _index_copies(self, folder: str, scratch: Path) -> list[Path]:
+        if not self.remote:
+            return gdac_index.copies_in(Path(self.server, folder))
+        for name in (f"{INDEX}.gz", INDEX):
+            if (content := self._content(folder + name)) is not None:
+                # A server may call the .gz an encoding, and then it arrives unpacked.
+                path = scratch / (f"{INDEX}.gz" if content.startswith(b"\x1f\x8b") else INDEX)
+                path.write_bytes(content)
+                return [path]
+        return []
 
     def _decode(self, name: str, content: bytes) -> list[pd.DataFrame]:
         with tempfile.TemporaryDirectory() as folder:
@@ -98,26 +139,13 @@ class Gdac(Source):
 
     def _content(self, name: str) -> bytes | None:
         if self.remote:
-            reply = http.get(f"{self.server}/{name}", self.timeout)
-            return None if reply.status == 404 else reply.content()
+            reply = http.get(f"{self.server}/{name}", self.timeout, download_seconds=DOWNLOAD_SECONDS)
+            # A bucket on S3 that may not be listed denies access to what it does not hold.
+            absent = reply.status in (404, 410) or (reply.status == 403 and b">AccessDenied<" in reply.body)
+            return None if absent else reply.content()
         try:
             return Path(self.server, name).read_bytes()
         except FileNotFoundError:
             return None
         except OSError as error:
             raise SourceError(f"the GDAC's {name} cannot be read: {error.strerror}") from None
-
-
-def _load_index(folder: Path) -> Any:
-    copies = [path for path in (folder / INDEX, folder / f"{INDEX}.gz") if path.is_file()]
-    if not copies:
-        raise SourceError(f"there is no {INDEX}, so this is not a GDAC; check `server` in config.toml")
-    index = import_argopy().ArgoIndex(host=str(folder), index_file=INDEX)
-    index.index_file = max(copies, key=_date_of_update).name  # argopy would take a stale .gz
-    return index.load()
-
-
-def _date_of_update(index: Path) -> bytes:
-    with gzip.open(index) if index.suffix == ".gz" else index.open("rb") as file:
-        header = file.read(2000)
-    return header.partition(b"Date of update :")[2].strip()[:14]

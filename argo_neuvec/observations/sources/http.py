@@ -8,7 +8,7 @@ from http.client import responses
 import requests
 import urllib3
 
-from argo_neuvec.observations.sources.base import SourceError, TimedOut, TooLarge, Transient
+from argo_neuvec.observations.sources.base import Overloaded, SourceError, TimedOut, TooLarge, Transient
 
 MAX_REPLY_BYTES = 1 << 30
 
@@ -26,15 +26,22 @@ class Reply:
         message = f"the server answered {self.status} {responses.get(self.status, '')}".strip()
         if self.status == 413:
             raise TooLarge(message)
-        if self.status in (408, 429) or self.status >= 500:
+        if self.status in (408, 500, 502, 504):
+            raise Overloaded(message, self.retry_after)
+        if self.status == 429 or self.status >= 500:
             raise Transient(message, self.retry_after)
         raise SourceError(f"{message}; check `server` in config.toml, and the key if it needs one")
 
 
-def get(url: str, timeout: float, secret_headers: dict[str, str] | None = None) -> Reply:
-    """One request, which may take `timeout` seconds in all. A secret is not sent on after a redirect."""
+def get(
+    url: str, timeout: float, secret_headers: dict[str, str] | None = None, *, download_seconds: float = 0
+) -> Reply:
+    """One request, which may take `timeout` seconds in all. A secret is not sent on after a redirect.
+
+    A reply that never pauses for as long as `timeout` may take `download_seconds` more.
+    """
     late = TimedOut(f"no whole reply came within `timeout_seconds` ({timeout:g})")
-    deadline = time.monotonic() + timeout
+    deadline = time.monotonic() + timeout + download_seconds
     body = bytearray()
     try:
         with requests.get(
@@ -62,5 +69,5 @@ def _seconds(retry_after: str) -> float:
         if retry_after.strip().isdecimal():
             return float(retry_after)
         return parsedate_to_datetime(retry_after).timestamp() - time.time()
-    except ValueError:
+    except (ValueError, OverflowError):
         return 0

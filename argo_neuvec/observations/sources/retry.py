@@ -1,14 +1,11 @@
-"""Asking again, and asking for less."""
+"""Trying a request again after a failure that may pass."""
 
 import logging
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Callable
 from time import monotonic, sleep
 from typing import TypeVar
 
-import pandas as pd
-
-from argo_neuvec.observations.sources.base import Box, Source, TooLarge, Transient
+from argo_neuvec.observations.sources.base import Transient
 
 log = logging.getLogger(__name__)
 Answer = TypeVar("Answer")
@@ -29,14 +26,3 @@ def retrying(ask: Callable[[], Answer], seconds: float) -> Answer:
             log.log(logging.INFO if wait > 0.5 else logging.DEBUG, "%s; again in %.0f s", failure, wait)
             sleep(wait)
             pause *= 2
-
-
-def read_whole(source: Source, box: Box, seconds: float) -> Iterator[pd.DataFrame]:
-    """The box, in as many pieces as the source needs. If one piece fails, so does the whole."""
-    try:
-        yield from retrying(partial(source.read, box), seconds)
-    except TooLarge:
-        if (halves := box.halves()) is None:
-            raise
-        for half in halves:
-            yield from read_whole(source, half, seconds)
