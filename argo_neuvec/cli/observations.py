@@ -12,13 +12,13 @@ READING_FLAGS = ("date_order", "timezone", "decimal", "encoding")
 
 
 def register(commands: argparse._SubParsersAction) -> None:
-    summary = "add Argo NetCDF, Argovis JSON, CSV or Parquet files, or folders of them, to a workspace"
+    summary = "add files or folders of profiles, sea level, surface temperature or an atlas to a workspace"
     parser = commands.add_parser("import", help=summary, description=summary)
     parser.add_argument(
         "workspace",
         type=Path,
         metavar="W",
-        help="a new one takes the files' region and dates",
+        help="a new one takes the floats' region and dates",
     )
     parser.add_argument("files", type=Path, nargs="+", metavar="FILE")
     add_content_flags(parser)

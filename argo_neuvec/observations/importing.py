@@ -4,7 +4,7 @@ import logging
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -15,6 +15,7 @@ from argo_neuvec.observations import quality, readers
 from argo_neuvec.observations.schema import Variable
 from argo_neuvec.observations.selection import Selection
 from argo_neuvec.observations.store import Store, spill
+from argo_neuvec.observations.versions import has_value
 from argo_neuvec.progress import progress
 
 log = logging.getLogger(__name__)
@@ -52,46 +53,52 @@ class ImportSummary:
 
 def import_files(
     store: Store,
-    paths: Sequence[Path],
+    files: Sequence[Path],
     selection: Selection,
-    variables: Sequence[Variable],
+    summary: ImportSummary,
     options: readers.Options,
-) -> ImportSummary:
-    """Add all of the files' good values, or none if one is damaged. One good variable is enough."""
-    summary = ImportSummary({variable: Account() for variable in variables})
-    files = _files(paths, store, summary)
+    before_commit: Callable[[pd.DataFrame], bool] | None = None,
+) -> None:
+    """Add all of the files' good values, or none if one is damaged. One good variable is enough.
+
+    `before_commit` gets the whole degrees of `longitude` and `latitude` that have values. It may refuse the
+    import by raising, and says whether it has something else to import, so that no profile is needed.
+    """
 
     def judged() -> Iterator[pd.DataFrame]:
-        withdraws = False
+        withdraws, places = False, pd.DataFrame({"longitude": [], "latitude": []})
         for raw in _batched(_tables(files, options, summary)):
             for variable, account in summary.accounts.items():  # the levels are the same, the reasons differ
                 levels, dropped = quality.judge(raw, selection, variable.column)
                 account.dropped += dropped
                 account.kept += int(levels[variable.column].count())
             withdraws |= bool((levels["data_mode"] == "D").any())
+            if before_commit:
+                cells = levels.loc[has_value(levels), ["longitude", "latitude"]] // 1 + 0.5
+                places = pd.concat([places, cells]).drop_duplicates()
             yield levels.assign(synthetic=quality.is_synthetic(raw))
         # A file with nothing good may still rightly withdraw stored values.
         withdraws |= any(reason.endswith(" flag") for reason in summary.reasons)
-        if not any(account.kept for account in summary.accounts.values()) and not (
-            withdraws and store.months()
-        ):
+        useful = any(account.kept for account in summary.accounts.values()) or (withdraws and store.months())
+        if before_commit and (useful or not summary.reasons):
+            useful = before_commit(places) or useful
+        if not useful:
             raise UserError(_why_nothing(summary))
 
     summary.profiles = store.add_imported(judged())
     for note in summary.passed_over[:MOST_NOTES]:
         log.warning("Passed over %s", note)
     if len(summary.passed_over) > MOST_NOTES:
-        log.warning("Passed over %d more files with no profiles.", len(summary.passed_over) - MOST_NOTES)
+        log.warning("Passed over %d more files.", len(summary.passed_over) - MOST_NOTES)
     for variable, account in summary.accounts.items():
         current = summary.profiles[summary.profiles[variable.column] > 0]
         kept = min(account.kept, int(current[variable.column].sum()))
         account.dropped += Counter({quality.REPEATED: account.kept - kept})
         account.kept, account.profiles = kept, len(current)
         account.floats = current["platform_number"].nunique()
-    return summary
 
 
-def _files(paths: Sequence[Path], store: Store, summary: ImportSummary) -> list[Path]:
+def list_files(paths: Sequence[Path], store: Store, summary: ImportSummary) -> list[Path]:
     """Each file once, from the least authority to the most: a folder's in the order of their names."""
     files: dict[Path, Path] = {}
     for path in paths:
@@ -120,7 +127,9 @@ def _walk(top: Path, leave_out: set[Path]) -> Iterator[Path]:
         yield from (Path(folder, name) for name in names if not name.startswith((".", "~$")))
 
 
-def _tables(files: list[Path], options: readers.Options, summary: ImportSummary) -> Iterator[pd.DataFrame]:
+def _tables(
+    files: Sequence[Path], options: readers.Options, summary: ImportSummary
+) -> Iterator[pd.DataFrame]:
     """The files' chunks, last file first, since the first good value at a pressure is the one kept."""
     numbered = list(enumerate(files, 1))[::-1]
     for number, path in progress(numbered, "reading files") if len(files) > 1 else numbered:
@@ -169,6 +178,4 @@ def _why_nothing(summary: ImportSummary) -> str:
     if len(summary.passed_over) == 1:
         return f"Nothing to import. {summary.passed_over[0]}"
     notes = "".join(f"\n  {note}" for note in summary.passed_over[:MOST_NOTES])
-    return (
-        f"Nothing to import: no file holds profiles. Give Argo NetCDF, Argovis JSON, CSV or Parquet.{notes}"
-    )
+    return f"Nothing to import: no file holds profiles or a gridded field for this workspace.{notes}"

@@ -1,4 +1,4 @@
-"""Which profiles a workspace uses, found by reading only the months that have changed."""
+"""What a model would learn from, in a form that can be compared with what the last one did."""
 
 import zipfile
 from pathlib import Path
@@ -12,10 +12,18 @@ from argo_neuvec.workspace import Workspace
 from argo_neuvec.workspace.config import Config
 
 FORMAT = 1
+LEAST_NEW_DAYS = 0.05  # as a share of the floats' days, so that a satellite's usual lag trains nothing
+
+# For each gridded field: a text that changes with its product, or with any value of a mean; and the share of
+# the floats' days that it has.
+Fields = dict[str, tuple[str, float]]
 
 
 def profile_hashes(workspace: Workspace) -> np.ndarray:
-    """A number for each selected profile, which changes with any of its values. They are sorted."""
+    """A number for each selected profile, which changes with any of its values. They are sorted.
+
+    Only the months that have changed since the last call are read.
+    """
     config, path = workspace.config, workspace.path / "state" / "profiles.npz"
     known, hashes = _load(path), {}
     for month, fingerprint in workspace.store.fingerprints().items():
@@ -27,6 +35,28 @@ def profile_hashes(workspace: Workspace) -> np.ndarray:
             counts = [len(month) for month in hashes.values()]
             np.savez(partial, format=FORMAT, keys=np.array(list(hashes), "S"), counts=counts, hashes=joined)
     return np.sort(joined)
+
+
+def field_states(workspace: Workspace) -> Fields:
+    summary, selection, states = workspace.store.summary(), workspace.config.selection, {}
+    span = np.arange(np.datetime64(summary["first"][:10]), np.datetime64(summary["newest"][:10]) + 1)
+    span = span[selection.contains_time(pd.Series(span))]
+    for name, catalogue in workspace.grids.catalogues().items():
+        if catalogue.product.daily:
+            mark = catalogue.product.identity + " (cut)" * bool(catalogue.cut_short_of(selection.region))
+            states[name] = mark, float(np.isin(span, catalogue.days).sum() / max(len(span), 1))
+        else:
+            states[name] = catalogue.fingerprint, 1.0
+    return states
+
+
+def changed_field(before: Fields, now: Fields, fraction: float) -> str | None:
+    """A field that is new, gone or replaced, or that has gained that `fraction` of the floats' days."""
+    for name in sorted(before.keys() | now.keys()):
+        (old, had), (new, has) = (states.get(name, ("", 0)) for states in (before, now))
+        if old != new or has - had >= max(fraction, LEAST_NEW_DAYS):
+            return name
+    return None
 
 
 def _selection_in(month: str, config: Config) -> str:

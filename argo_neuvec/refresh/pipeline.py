@@ -16,7 +16,7 @@ from argo_neuvec.refresh.state import Baseline, RunLog, stamp
 from argo_neuvec.workspace import Workspace
 from argo_neuvec.workspace.config import Config
 from argo_neuvec.workspace.lock import locked
-from argo_neuvec.workspace.widening import lacking_levels
+from argo_neuvec.workspace.widening import lacking
 
 log = logging.getLogger(__name__)
 LONGEST_LAG = np.timedelta64(10, "D")  # one cycle of a float
@@ -57,7 +57,7 @@ def _update_products(workspace: Workspace, run_log: RunLog, device: str) -> None
             f"{workspace.path} has no {workspace.config.variable_names('or')} values in its region, dates "
             "and pressures. Widen them in config.toml, or bring files with `argo-neuvec import`."
         )
-    if note := lacking_levels(workspace):
+    for note in lacking(workspace):
         log.warning("%s", note)
     try:
         retrain_if_due(workspace, run_log, profiles, device)
@@ -73,7 +73,13 @@ def _score_and_map(workspace: Workspace, run_log: RunLog, profiles: np.ndarray) 
     config, model = workspace.config, workspace.registry.current()
     assert model is not None
     floats = config.exclude_floats, config.screen, config.keep_floats
-    shown = _digest(profiles.tobytes()), floats, config.resolution, config.selection
+    shown = (
+        _digest(profiles.tobytes()),
+        workspace.grids.fingerprint(),
+        floats,
+        config.resolution,
+        config.selection,
+    )
     _map(workspace, run_log, f"{model.name} {_digest(repr(shown).encode())}", _pressures(config, model))
 
     baseline = Baseline.load(workspace)

@@ -7,8 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from argo_neuvec.choices import MODELS
+from argo_neuvec.covariates.fields import FIELDS
 from argo_neuvec.errors import UserError
 from argo_neuvec.refresh import gate
+from argo_neuvec.refresh.changes import changed_field, field_states
 from argo_neuvec.refresh.state import Baseline, RunLog
 from argo_neuvec.workspace import Workspace
 
@@ -31,6 +34,12 @@ def retrain_if_due(workspace: Workspace, run_log: RunLog, profiles: np.ndarray, 
     else:  # trained by hand, which leaves only a count
         changed, baseline = _change_in_count(workspace, newest) if newest else 1, None
 
+    fields = field_states(workspace)
+    if baseline:
+        field = changed_field(baseline.fields, fields, config.retrain_fraction)
+    else:
+        field = _field_unknown_to(newest, workspace) if newest else None
+
     usable = current is not None and facts_of(current).get("domain") == config.domain()
     other_kind = baseline is not None and baseline.kind != config.model
     if not usable:
@@ -39,12 +48,14 @@ def retrain_if_due(workspace: Workspace, run_log: RunLog, profiles: np.ndarray, 
         reason = "`model` has been edited"
     elif run_log.training:
         reason = "the last training did not finish"
+    elif field:
+        reason = f"the {FIELDS[field].label} has changed"
     elif changed > 0 and changed >= config.retrain_fraction:
         reason = f"{changed:.0%} of the profiles have changed"
     else:
         log.info("The model is up to date: %.1f%% of the profiles have changed.", 100 * changed)
         if baseline is None and newest:
-            Baseline(newest.name, config.model, profiles).save(workspace)
+            Baseline(newest.name, config.model, profiles, fields).save(workspace)
             run_log.refusal = None
         return
 
@@ -65,7 +76,7 @@ def retrain_if_due(workspace: Workspace, run_log: RunLog, profiles: np.ndarray, 
     else:
         registry.publish(candidate)
         log.info("Published model %s.", candidate.name)
-    Baseline(candidate.name, config.model, profiles).save(workspace)
+    Baseline(candidate.name, config.model, profiles, fields).save(workspace)
     run_log.training = False
     run_log.save(workspace)
 
@@ -73,6 +84,17 @@ def retrain_if_due(workspace: Workspace, run_log: RunLog, profiles: np.ndarray, 
 def _change_in_count(workspace: Workspace, model: Path) -> float:
     had = facts_of(model).get("profiles", 0)
     return abs(workspace.observations().profiles.sizes["profile"] - had) / max(had, 1)
+
+
+def _field_unknown_to(model: Path, workspace: Workspace) -> str | None:
+    """For a model that was trained by hand. Only the default model learns from gridded fields."""
+    facts, products = facts_of(model), workspace.grids.products()
+    learned, stored = (
+        facts.get("products", {}),
+        {name: product.identity for name, product in products.items()},
+    )
+    differing = (name for name in FIELDS if learned.get(name) != stored.get(name))
+    return next(differing, None) if facts.get("model") == MODELS[0] else None
 
 
 def _judge(workspace: Workspace, candidate: Path, incumbent: Path | None, compare: bool) -> str | None:

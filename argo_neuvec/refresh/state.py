@@ -12,6 +12,7 @@ import numpy as np
 from argo_neuvec.errors import require_format
 from argo_neuvec.files import atomic, write_json
 from argo_neuvec.observations.sources.fetch_log import FetchLog
+from argo_neuvec.refresh.changes import Fields
 from argo_neuvec.workspace import Workspace
 
 log = logging.getLogger(__name__)
@@ -70,7 +71,8 @@ class Baseline:
 
     model: str  # its number in the registry
     kind: str
-    profiles: np.ndarray  # a hash of each
+    profiles: np.ndarray  # a hash of each, sorted
+    fields: Fields = field(default_factory=dict)
 
     @classmethod
     def load(cls, workspace: Workspace) -> "Baseline | None":
@@ -78,13 +80,22 @@ class Baseline:
         try:
             with np.load(path, allow_pickle=False) as saved:
                 require_format(saved["format"].item(), FORMAT, path)
-                return cls(str(saved["model"]), str(saved["kind"]), saved["profiles"])
+                fields = json.loads(str(saved.get("fields", "{}")))
+                return cls(str(saved["model"]), str(saved["kind"]), saved["profiles"], fields)
         except (FileNotFoundError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             return None
 
     def save(self, workspace: Workspace) -> None:
         with atomic(self._path(workspace)) as partial:
-            np.savez(partial, format=FORMAT, **asdict(self))
+            fields = json.dumps(self.fields)
+            np.savez(
+                partial,
+                format=FORMAT,
+                model=self.model,
+                kind=self.kind,
+                profiles=self.profiles,
+                fields=fields,
+            )
 
     def changed(self, profiles: np.ndarray) -> float:
         """The profiles that are new, revised or gone, as a fraction of those there were."""

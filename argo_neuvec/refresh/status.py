@@ -6,15 +6,18 @@ from typing import Any
 
 import pandas as pd
 
+from argo_neuvec.covariates.catalogue import Catalogue
+from argo_neuvec.covariates.fields import FIELDS
 from argo_neuvec.observations.fetch import selected_months
 from argo_neuvec.refresh.gate import SECOND
 from argo_neuvec.refresh.retraining import facts_of
 from argo_neuvec.refresh.state import RunLog, fetch_log_of
 from argo_neuvec.workspace import Workspace
 from argo_neuvec.workspace.config import today
-from argo_neuvec.workspace.widening import lacking_levels
+from argo_neuvec.workspace.widening import lacking
 
 FORMAT = 1
+WIDTH = 17  # of the labels
 SCORES = ("mse", "nll", "coverage_95", "interval_score", "floats", "profiles", "suspect_floats")
 
 
@@ -29,7 +32,7 @@ def status(workspace: Workspace) -> dict[str, Any]:
         "source": config.source,
         "variable": config.variable,
         "layer": list(config.layer),
-        "lacking": [note for note in [lacking_levels(workspace)] if note],
+        "lacking": lacking(workspace),
         "synthetic": workspace.store.synthetic,
         "last_run": run_log.last_run,
         "last_success": run_log.last_success,
@@ -46,10 +49,25 @@ def status(workspace: Workspace) -> dict[str, Any]:
         "floats": summary["floats"],
         "newest_profile": _iso(summary["newest"]),
         "days_since_newest_profile": _age(summary["newest"], "1D"),
+        "grids": {name: _grid(catalogue) for name, catalogue in workspace.grids.catalogues().items()},
         "model": _model(model) if model else None,
         "models_kept": [path.name for path in workspace.registry.all()],
         "refusal": run_log.refusal,
         "maps": [str(workspace.path / "maps" / name) for name in run_log.maps],
+    }
+
+
+def _grid(catalogue: Catalogue) -> dict[str, Any]:
+    product = catalogue.product
+    first, newest = (str(catalogue.days[end]) if product.daily else None for end in (0, -1))
+    return {
+        "product": product.identity,
+        "title": product.title,
+        "simulated": product.simulated,
+        "days": len(catalogue.days) if product.daily else None,
+        "first_day": first,
+        "newest_day": newest,
+        "days_since_newest_day": _age(newest, "1D"),
     }
 
 
@@ -83,6 +101,11 @@ def _age(time: str | None, unit: str) -> float | None:
     return round((pd.Timestamp.now("UTC") - pd.to_datetime(time, utc=True)) / pd.Timedelta(unit), 2)
 
 
+def _grid_in_words(name: str, grid: dict[str, Any]) -> str:
+    days = ", {first_day} to {newest_day} (days stored: {days:,})".format(**grid) if grid["days"] else ""
+    return f"{FIELDS[name].label}{', SIMULATED' * grid['simulated']}{days}: {grid['title']}"
+
+
 def describe(report: dict[str, Any]) -> str:
     """The same report in words."""
     kind = " (synthetic)" if report["synthetic"] else ""
@@ -95,6 +118,7 @@ def describe(report: dict[str, Any]) -> str:
         "Newest profile": report["newest_profile"] or "none",
         "Not yet fetched": report["unfetched_months"] and f"{len(report['unfetched_months'])} of the months",
         "Failed months": ", ".join(report["failed_months"]),
+        "Grids": ("\n" + " " * WIDTH).join(_grid_in_words(*item) for item in report["grids"].items()),
         "Model": "none yet; `argo-neuvec run` makes one",
     }
     if model := report["model"]:
@@ -112,4 +136,4 @@ def describe(report: dict[str, Any]) -> str:
         "Last good run": report["last_success"] or "never",
         "Last error": report["last_error"],
     }
-    return "\n".join(f"{label + ':':<17}{text}" for label, text in lines.items() if text)
+    return "\n".join(f"{label + ':':<{WIDTH}}{text}" for label, text in lines.items() if text)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from argo_neuvec.choices import MODELS
+from argo_neuvec.covariates.store import GridStore
 from argo_neuvec.errors import UserError
 from argo_neuvec.files import writable
 from argo_neuvec.observations import tables
@@ -48,6 +49,7 @@ class Workspace:
                 f"Make one with `argo-neuvec init {path}` or `argo-neuvec import {path} FILE`."
             )
         self.store = Store(self.path / "store")
+        self.grids = GridStore(self.path / "grids")
         self._preparing = threading.RLock()
         self._observations: tuple[Hashable, Observations] | None = None
         self._mapper: tuple[Path, Observations, Mapper] | None = None

@@ -1,4 +1,4 @@
-"""Observations into a workspace from users' files, and out again as one table."""
+"""Users' files into a workspace, and its observations out again as one table."""
 
 import logging
 import tempfile
@@ -11,16 +11,19 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from argo_neuvec.covariates.draft import drafting
+from argo_neuvec.covariates.recognising import is_gridded_dataset, separate
+from argo_neuvec.covariates.store import GridStore
 from argo_neuvec.errors import UserError
 from argo_neuvec.geo.region import Region
 from argo_neuvec.observations import quality, tables
-from argo_neuvec.observations.importing import OUTSIDE_LAYER, ImportSummary, import_files
+from argo_neuvec.observations.importing import OUTSIDE_LAYER, Account, ImportSummary, import_files, list_files
 from argo_neuvec.observations.readers import Options
 from argo_neuvec.observations.schema import PROFILE
 from argo_neuvec.observations.selection import Selection
 from argo_neuvec.observations.store import Store
 from argo_neuvec.progress import progress
-from argo_neuvec.workspace import CONFIG, Workspace, widening
+from argo_neuvec.workspace import CONFIG, Workspace, gridded, widening
 from argo_neuvec.workspace.config import Config, today
 from argo_neuvec.workspace.lock import locked
 
@@ -39,14 +42,15 @@ def import_data(
     variable: str | None = None,
     layer: tuple[float, float] | None = None,
 ) -> Workspace:
-    """Add observations to the workspace at `path`, which is made if need be: all of them, or none.
+    """Add profiles and gridded fields to the workspace at `path`, which is made if need be: all, or none.
 
     Parameters
     ----------
     path
         The workspace's folder. A new one takes the region and dates of the floats.
     *sources
-        Files, folders, tables with ERDDAP's column names, or argopy datasets.
+        Files, folders, tables with ERDDAP's column names, argopy datasets, or xarray datasets of sea
+        level, surface temperature, mean topography or an atlas.
     variable
         What to map: "temperature" (the default of a new workspace), "salinity" or "both".
     layer
@@ -74,50 +78,90 @@ def import_data(
         raise UserError("Give something to import: files, folders, tables or datasets.")
     settings = widening.requested(variable, layer)
     with tempfile.TemporaryDirectory() as scratch:
-        files, names = [], []
+        paths, names, datasets = [], [], []
         for number, source in enumerate(sources, 1):
             if isinstance(source, str | Path):
-                files.append(Path(source).expanduser())
-                names.append(str(files[-1].absolute()))
+                paths.append(Path(source).expanduser())
+                names.append(str(paths[-1].absolute()))
+            elif not isinstance(source, pd.DataFrame) and is_gridded_dataset(source := _as_dataset(source)):
+                datasets.append(source)
             else:  # through a file, so that it is read by the same rules as one
-                files.append(Path(scratch, f"table-{number}.parquet"))
+                paths.append(Path(scratch, f"table-{number}.parquet"))
                 names.append("a table from Python")
                 table = source if isinstance(source, pd.DataFrame) else quality.from_argopy(source)
-                table.to_parquet(files[-1])
-        import_into(Path(path).expanduser(), files, settings, Options(), names)
+                table.to_parquet(paths[-1])
+        import_into(Path(path).expanduser(), paths, settings, Options(), names, datasets)
     return Workspace(path)
 
 
 def import_into(
-    folder: Path, files: Sequence[Path], settings: dict[str, Any], options: Options, names: Sequence[str] = ()
-) -> ImportSummary:
-    """A new workspace takes the files' region and dates, and follows later files until someone edits them."""
+    folder: Path,
+    paths: Sequence[Path],
+    settings: dict[str, Any],
+    options: Options,
+    names: Sequence[str] = (),
+    datasets: Sequence["xr.Dataset"] = (),
+) -> None:
+    """A new workspace takes the floats' region and dates, and follows later ones until someone edits them."""
     if folder.is_file():
         raise UserError(f"{folder} is a file. Name the workspace first: argo-neuvec import W FILE...")
-    with _no_trace_on_failure(folder), locked(folder):
+    with _no_trace_on_failure(folder), locked(folder), drafting(GridStore(folder / "grids")) as draft:
         store, is_new = Store(folder / "store"), not (folder / CONFIG).exists()
         if is_new:
             before = config = Config(EVERYWHERE, "none").with_settings(settings)
         else:
             before = Workspace(folder).config
             config = widening.widened(folder, before, settings)
-            if config.layer != before.layer:
-                widening.begin_record(Workspace(folder), before)
+            widening.begin_record(Workspace(folder), before)
         following = REGION + DATES if is_new else _following(config, store)
         reach = _with(config.selection, following, EVERYWHERE)
+        summary = ImportSummary({variable: Account() for variable in config.variables})
+        grids, files = separate(list_files(paths, store, summary))
+
+        def import_grids(places: pd.DataFrame) -> bool:
+            """Once the floats are read, since they set the region, and before they are committed."""
+            from argo_neuvec.covariates import importing  # its libraries are slow to load
+
+            selection = reach
+            if "region" in following and len(places := pd.concat([places, store.profiles()[list(places)]])):
+                selection = replace(reach, region=Region.around(places["longitude"], places["latitude"]))
+            summary.passed_over[:0] = importing.import_grids(draft, [*grids, *datasets], selection)
+            return bool(draft.prepared)
+
         held = store.summary()
-        summary = import_files(store, files, reach, config.variables, options)
-        _report(summary, held, store.summary(), folder)
-        if following and store.months():
+        import_files(store, files, reach, summary, options, import_grids if grids or datasets else None)
+        if following:
             config = replace(config, selection=_with(config.selection, following, _extent(store)))
         (config.save if is_new else config.update)(folder / CONFIG)
-        if config != before:
+        if len(summary.profiles):
+            cut_to = config.layer if OUTSIDE_LAYER in summary.reasons else None
+            gridded_names = {str(path.absolute()) for path in grids}
+            names = names or [str(path.absolute()) for path in paths]
+            widening.record_import(
+                folder, summary.profiles, cut_to, [n for n in names if n not in gridded_names]
+            )
+        draft.commit()
+
+        workspace = Workspace(folder)
+        if len(summary.profiles) or summary.reasons:
+            _report(summary, held, store.summary(), folder)
+        gridded.report(draft)
+        if config.selection.region == EVERYWHERE.region and not store.months() and config.source == "none":
+            log.info("%s has no floats yet. Those that you import will set its region.", folder)
+        elif config != before:
             log.info("%s now covers %s: %s.", folder, _in_words(config.selection), config.contents())
-        cut_to = config.layer if OUTSIDE_LAYER in summary.reasons else None
-        widening.record_import(folder, summary.profiles, cut_to, names or [str(f.absolute()) for f in files])
-        if note := widening.lacking_levels(Workspace(folder)):
+        for note in (*widening.lacking(workspace), *gridded.unusable(workspace)):
             log.warning("%s", note)
-    return summary
+
+
+def _as_dataset(source: object) -> "xr.Dataset":
+    import xarray as xr
+
+    if isinstance(source, xr.DataArray) and source.name is not None:
+        return source.to_dataset()
+    if not isinstance(source, xr.Dataset):
+        raise UserError(f"A {type(source).__name__} cannot be imported. Give paths, DataFrames or Datasets.")
+    return source
 
 
 def export(workspace: Workspace, out: Path) -> int:
@@ -147,6 +191,9 @@ def export(workspace: Workspace, out: Path) -> int:
 
 
 def _extent(store: Store) -> Selection:
+    """Until there are floats, a workspace that follows its imports is open to anything."""
+    if not store.months():
+        return EVERYWHERE
     profiles = store.profiles()
     first, last = profiles["time"].min().date(), profiles["time"].max().date()
     return Selection(Region.around(profiles["longitude"], profiles["latitude"]), min(first, today()), last)
@@ -154,7 +201,7 @@ def _extent(store: Store) -> Selection:
 
 def _following(config: Config, store: Store) -> tuple[str, ...]:
     """The bounds that are still just those of the imported values, and so were not a person's choice."""
-    if config.source != "none" or not store.months():
+    if config.source != "none":
         return ()
     extent, selection = _extent(store), config.selection
     return sum((names for names in (REGION, DATES) if _with(selection, names, extent) == selection), ())

@@ -12,7 +12,7 @@ from argo_neuvec.errors import UserError
 from argo_neuvec.files import PARTIAL
 
 WAIT_SECONDS = 2
-WRITTEN_UNDER_LOCK = ("store", "models", "maps", "state")
+WRITTEN_UNDER_LOCK = ("store", "grids", "models", "maps", "state")
 
 
 class Busy(UserError):

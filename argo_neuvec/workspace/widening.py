@@ -18,6 +18,7 @@ from argo_neuvec.observations.schema import PROFILE, SCHEMA
 from argo_neuvec.observations.store import stamped
 from argo_neuvec.workspace import CONFIG, Workspace
 from argo_neuvec.workspace.config import Config
+from argo_neuvec.workspace.gridded import lacking_area
 from argo_neuvec.workspace.lock import locked
 
 log = logging.getLogger(__name__)
@@ -67,7 +68,7 @@ def widen(workspace: Workspace, settings: dict[str, Any]) -> None:
         begin_record(workspace, config)
         wider.update(workspace.path / CONFIG)
     log.info("%s maps %s. Next: argo-neuvec run %s", workspace.path, wider.contents(), workspace.path)
-    if note := lacking_levels(workspace):
+    for note in lacking(workspace):
         log.warning("%s", note)
 
 
@@ -93,7 +94,12 @@ def record_import(
         writer.write_table(pa.Table.from_pandas(rows, CUT, preserve_index=False))
 
 
-def lacking_levels(workspace: Workspace) -> str | None:
+def lacking(workspace: Workspace) -> list[str]:
+    """A sentence for each thing that must be imported again, because the workspace has grown."""
+    return [*filter(None, [_lacking_levels(workspace)]), *lacking_area(workspace)]
+
+
+def _lacking_levels(workspace: Workspace) -> str | None:
     """A request for the files whose profiles were cut to less than the workspace's layer, if any were."""
     top, bottom = workspace.config.layer
     rows = _read(workspace.path, unless_spanning=(top, bottom))

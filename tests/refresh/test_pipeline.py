@@ -2,12 +2,15 @@
 
 import errno
 import json
+import shutil
 from datetime import UTC, date, datetime
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 
+from argo_neuvec import import_data
 from argo_neuvec.errors import UserError
 from argo_neuvec.geo.region import Region
 from argo_neuvec.observations.quality import good_values
@@ -17,6 +20,7 @@ from argo_neuvec.refresh.pipeline import rollback, update
 from argo_neuvec.refresh.status import describe, status
 from argo_neuvec.workspace import Workspace
 from argo_neuvec.workspace.config import Config
+from tests.covariates.grids import atlas, sea_level
 from tests.observations import servers
 from tests.observations.floats import command, edit, float_table, stored, workspace_for
 
@@ -37,6 +41,7 @@ class Scripted(Workspace):
             "domain": self.config.domain(),
             "trained": datetime.now(UTC).isoformat(),
             "profiles": self.store.summary()["profiles"],
+            "products": {name: product.identity for name, product in self.grids.products().items()},
             "scores": self.next_scores,
         }
         with self.registry.add() as draft:
@@ -151,6 +156,30 @@ def test_with_both_variables_salinity_counts_as_change_and_must_pass_too(workspa
 def test_a_change_of_screening_reaches_the_maps_and_the_scores(workspace, change):
     edit(workspace, **change)
     assert workspace.stages() == {"evaluate", "map"}
+
+
+def test_a_new_field_trains_and_a_new_day_only_maps(workspace):
+    days = pd.date_range("2020-01-01", "2020-01-31")
+    import_data(workspace.path, sea_level(days[:2]))
+    assert workspace.stages() == EVERYTHING
+    import_data(workspace.path, sea_level(days[2:3]))
+    assert (workspace.stages(), workspace.stages()) == ({"map"}, set())
+    import_data(workspace.path, sea_level(days[3:]))
+    assert workspace.stages() == EVERYTHING
+    assert "sea level, 2020-01-01 to 2020-01-31 (days stored: 31)" in describe(status(workspace))
+    for warming, stages in [(0, EVERYTHING), (0, set()), (1, EVERYTHING)]:
+        import_data(workspace.path, atlas() + warming)
+        assert workspace.stages() == stages
+    shutil.rmtree(workspace.path / "grids/sea_level")
+    assert workspace.stages() == EVERYTHING
+
+
+@pytest.mark.parametrize("trained_first", [True, False])
+def test_a_model_trained_by_hand_is_kept_if_it_knows_the_fields(workspace, trained_first):
+    steps = [lambda: import_data(workspace.path, sea_level(["2020-01-05"])), workspace.train]
+    for step in steps[:: -1 if trained_first else 1]:
+        step()
+    assert ("train" in workspace.stages()) == trained_first
 
 
 def test_revised_values_count_as_change(workspace):

@@ -1,0 +1,1 @@
+"""Gridded fields that models take as inputs: reading, fetching, storing, and sampling at points."""

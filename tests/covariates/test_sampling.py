@@ -1,0 +1,134 @@
+import pickle
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import gsw
+import numpy as np
+import pandas as pd
+import pytest
+
+from argo_neuvec import UserError, import_data
+from argo_neuvec.cli import main
+from argo_neuvec.covariates import sampling
+from argo_neuvec.geo.dates import MONTHS
+from tests.covariates.grids import atlas, height, scattered, sea_level
+
+DAYS = pd.date_range("2020-01-29", "2020-02-03")
+
+
+def interpolated(dataset, time, longitude, latitude):
+    points = {"time": time, "longitude": longitude, "latitude": latitude}
+    return dataset["adt"].interp({name: ("point", values) for name, values in points.items()}).to_numpy()
+
+
+def test_it_is_trilinear_across_months_in_threads_and_after_pickling(tmp_path):
+    dataset = sea_level(DAYS)
+    grids = pickle.loads(pickle.dumps(import_data(tmp_path, dataset).grids))
+    points = scattered(500, DAYS[0], DAYS[-1], -79.5, -40.5, 25.5, 49.5)
+    with ThreadPoolExecutor(3) as threads:
+        for found in threads.map(lambda _: grids.sample("sea_level", *points), range(6)):
+            assert found.dtype == "float32"
+            np.testing.assert_allclose(found, interpolated(dataset, *points), atol=6e-5)
+    assert np.isnan(grids.sample("surface_temperature", *points)).all()
+    assert grids.sample("sea_level", *(part[:0] for part in points)).shape == (0,)
+
+
+@pytest.mark.parametrize("west", [-180, 0, 20])
+@pytest.mark.parametrize("region", ["170 -170", "-10 10", "-180 180", "-178 177", "15 25"])
+def test_no_seam_at_the_date_line_or_where_a_file_begins(tmp_path, west, region):
+    main(["init", str(tmp_path), "--region", *region.split(), "0", "5", "--start", "2020"])
+    workspace = import_data(tmp_path, sea_level(DAYS[:1], west, west + 360, -4, 8))
+    points = scattered(400, DAYS[0], DAYS[0], *workspace.config.selection.region.longitudes, 0, 5)
+    expected = interpolated(sea_level(DAYS[:2], -200, 400, -4, 8), *points)
+    np.testing.assert_allclose(workspace.grids.sample("sea_level", *points), expected, atol=6e-5)
+
+
+def test_it_bridges_one_missing_day_and_otherwise_reaches_one_day(tmp_path):
+    stored = np.array(["2020-01-10", "2020-01-12", "2020-01-20"], "datetime64[s]")
+    grids, (a, b, c) = import_data(tmp_path, sea_level(stored)).grids, height(stored, -60.5, 35.5)
+    nan = np.nan
+    hours = {-25: nan, -24: a, 0: a, 12: 0.75 * a + 0.25 * b, 48: b, 72: b, 73: nan, 230: c, 264: c, 265: nan}
+    found = grids.sample("sea_level", stored[0] + 3600 * np.array(list(hours)), -60.5, 35.5)
+    np.testing.assert_allclose(found, list(hours.values()), atol=6e-5)
+
+
+def test_missing_corners_clouds_edges_and_points_that_are_nowhere(tmp_path):
+    dataset = sea_level(DAYS[:2])
+    dataset["adt"].loc[DAYS[0], :, -60:] = np.nan
+    grids, (first, second) = import_data(tmp_path, dataset).grids, DAYS[:2].to_numpy("datetime64[s]")
+    cases = [
+        (first, -60.1, 35.5, height(first, -60.5, 35.5)),
+        (first, -59.6, 35.5, np.nan),
+        (first, -50.5, 35.5, np.nan),
+        (first + 3600, -50.5, 35.5, height(second, -50.5, 35.5)),
+        (second, -79.9, 25.1, height(second, -79.5, 25.5)),
+        (second, -80.4, 35.5, np.nan),
+        (second, -60.5, 50.4, np.nan),
+        (second, 119.5, 35.5, np.nan),
+        (second, np.nan, 35.5, np.nan),
+        (np.datetime64("NaT"), -60.5, 35.5, np.nan),
+    ]
+    *points, expected = zip(*cases, strict=True)
+    np.testing.assert_allclose(grids.sample("sea_level", *points), expected, atol=6e-5)
+
+
+def test_an_atlas_goes_round_the_year_and_its_annual_mean_goes_deeper(tmp_path):
+    months = [atlas(name.title(), 372.5 + n, [0, 100, 500], warmth=n) for n, name in enumerate(MONTHS)]
+    grids = import_data(tmp_path, atlas(time=4326.0), *months).grids
+    time = np.array(["2021-01-01T00", "2021-04-17T11", "2020-12-16T18"], "datetime64[s]")
+    pres = np.array([0, 55, 1000, 1600])
+    found = grids.sample("atlas_temperature", time, 179.9, 40, pres)
+    expected = 20.8 + gsw.z_from_p(pres, 40) / 100 + np.outer([5.5, 3, 11], [1, 1, 0, np.nan])
+    np.testing.assert_allclose(found, expected, atol=0.02)
+
+
+def test_tiles_and_revisions_join_and_change_the_fingerprint(tmp_path):
+    whole = sea_level(DAYS, 170, 190)
+    grids, seen = import_data(tmp_path, sea_level(DAYS, -180, -170)).grids, set()
+    for part in (
+        sea_level(DAYS, 170, 180) + 0.2,
+        sea_level(DAYS[:3], 170, 180),
+        sea_level(DAYS[3:], 170, 180),
+    ):
+        seen.add(grids.fingerprint())
+        import_data(tmp_path, part.assign_attrs(whole.attrs))
+    points = scattered(300, DAYS[0], DAYS[-1], 170.5, 189.5, 26, 49)
+    np.testing.assert_allclose(grids.sample("sea_level", *points), interpolated(whole, *points), atol=6e-5)
+    final = grids.fingerprint()
+    assert len(seen | {final}) == 4 and import_data(tmp_path, whole).grids.fingerprint() == final
+    assert len(list((tmp_path / "grids").rglob("*.*"))) == 3
+
+
+def test_a_reader_outlasts_a_writer_and_names_damage(tmp_path, monkeypatch):
+    grids, sample = import_data(tmp_path, sea_level(DAYS[:1])).grids, sampling.sample
+
+    def interrupted(*arguments):
+        import_data(tmp_path, sea_level(DAYS[1:2]))
+        return sample(*arguments)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(sampling, "sample", interrupted)
+        assert grids.sample("sea_level", DAYS[1], -60.5, 35.5) == pytest.approx(
+            height(DAYS[1], -60.5, 35.5), abs=1e-4
+        )
+    chunk, catalogue = sorted((tmp_path / "grids/sea_level").iterdir())
+    for damage, words in [
+        (lambda: chunk.write_bytes(b"short"), "damaged"),
+        (chunk.unlink, "missing"),
+        (lambda: catalogue.write_text('{"format": 2}'), "Upgrade"),
+        (lambda: catalogue.write_text("{"), "damaged"),
+    ]:
+        damage()
+        with pytest.raises(UserError, match=words):
+            grids.sample("sea_level", DAYS[0], -60, 35)
+
+
+def test_sampling_loads_no_slow_library(tmp_path):
+    import_data(tmp_path, sea_level(DAYS[:1]))
+    program = (
+        "import sys; from argo_neuvec.covariates.store import GridStore;"
+        "assert abs(GridStore(sys.argv[1]).sample('sea_level', '2020-01-29', -60, 35)) < 1;"
+        "assert not {'pandas', 'xarray', 'dask', 'zarr', 'scipy', 'torch'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", program, tmp_path / "grids"], check=True)
