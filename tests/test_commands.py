@@ -165,7 +165,8 @@ def test_the_papers_model_goes_through_the_same_commands(tmp_path, capsys):
 
 def test_the_demo_reaches_a_map_and_leaves_real_workspaces_alone(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(demo, "END", "2023-01-20")
-    assert run("demo", tmp_path / "demo", "--no-serve") == 0
+    assert run("demo", tmp_path / "demo", "--no-serve", "--device", "cpu") == 0
+    assert Workspace(tmp_path / "demo").grids.products()["sea_level"].simulated
     assert "SYNTHETIC" in capsys.readouterr().err
     assert {path.suffix for path in (tmp_path / "demo" / "maps").iterdir()} == {".nc", ".png"}
     run("init", tmp_path / "real", "--server", "http://127.0.0.1:9/erddap")

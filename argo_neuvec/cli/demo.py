@@ -4,6 +4,7 @@ import argparse
 import logging
 from pathlib import Path
 
+from argo_neuvec.choices import DEVICES
 from argo_neuvec.errors import UserError
 
 log = logging.getLogger(__name__)
@@ -19,23 +20,26 @@ def register(commands: argparse._SubParsersAction) -> None:
     )
     parser.add_argument("--no-serve", action="store_true", help="stop once the map is made")
     parser.add_argument("--port", type=int, default=5006, metavar="N", help="(default: 5006)")
+    parser.add_argument("--device", choices=DEVICES, default="auto", help="where to train (default: auto)")
     parser.set_defaults(run=demo)
 
 
 def demo(options: argparse.Namespace) -> None:
     from argo_neuvec.refresh.pipeline import update
+    from argo_neuvec.synthetic.altimeter import altimetry
     from argo_neuvec.synthetic.ocean import SyntheticOcean
     from argo_neuvec.workspace import CONFIG, Workspace
     from argo_neuvec.workspace.exchange import import_data
 
     folder = options.workspace
-    log.info("This ocean is SYNTHETIC: its floats and temperatures are made up.")
+    log.info("This ocean is SYNTHETIC: its floats, its temperatures and its altimeter are made up.")
     if not (folder / CONFIG).exists():
-        import_data(folder, SyntheticOcean(seed=0).observe(START, END))
+        ocean = SyntheticOcean(seed=0)
+        import_data(folder, ocean.observe(START, END), altimetry(ocean, START, END))
     workspace = Workspace(folder)
     if not workspace.store.synthetic:
         raise UserError(f"{folder} is a workspace for real floats. Give the demo another folder.")
-    update(workspace)
+    update(workspace, device=options.device)
     if not options.no_serve:
         from argo_neuvec.app.server import serve
 

@@ -13,9 +13,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import expit
 
-from argo_neuvec.geo.basemap import floor_depth
+from argo_neuvec.geo.basemap import floor_depth, is_sea
 from argo_neuvec.geo.region import Region, wrap
 from argo_neuvec.geo.sphere import EARTH_KM
+from argo_neuvec.synthetic.waves import Waves
 
 KM_PER_DEGREE = np.pi * EARTH_KM / 180
 CYCLE_DAYS = 10
@@ -29,14 +30,17 @@ class SyntheticOcean:
 
     region = Region(-75, -45, 30, 45)
     floats = 50
+    bottom = 500  # dbar
+    _crowding = 1.4  # of the floats' levels toward the surface
 
-    def __init__(self, seed: int = 0) -> None:
-        self.seed = seed
+    def __init__(self, seed: int = 0, trend: float = 0.0) -> None:
+        """`trend` warms every depth alike, in °C a decade, from nothing at the start of 2020."""
+        self.seed, self.trend = seed, trend
         rng = np.random.default_rng([seed, 0])
-        self._meanders = _Waves(rng, 16, kilometres=(450, 1600), days=(60, 400))
-        self._eddies = _Waves(rng, 48, kilometres=(250, 1200), days=(70, 500))
-        self._weather = _Waves(rng, 16, kilometres=(500, 3000), days=(30, 400))
-        self._spice = _Waves(rng, 16, kilometres=(250, 1200), days=(70, 500))
+        self._meanders = Waves(rng, 16, kilometres=(450, 1600), days=(60, 400))
+        self._eddies = Waves(rng, 48, kilometres=(250, 1200), days=(70, 500))
+        self._weather = Waves(rng, 16, kilometres=(500, 3000), days=(30, 400))
+        self._spice = Waves(rng, 16, kilometres=(250, 1200), days=(70, 500))
         self._ring_dice = rng.random((8, 101, 3))  # 8 rings at a time, each reborn 101 ways
 
     def temperature(
@@ -51,19 +55,58 @@ class SyntheticOcean:
         """The true practical salinity, with the arguments of `temperature`."""
         return self._water(time, longitude, latitude, pres)["psal"]
 
+    def sea_level(self, time: ArrayLike, longitude: ArrayLike, latitude: ArrayLike) -> np.ndarray:
+        """The true height in metres: the expansion of the water above the thermocline, and of the season's.
+
+        The arguments broadcast, and times on a first axis of their own cost little.
+        """
+        day, longitude, latitude = _days(time), wrap(longitude), np.asarray(latitude, dtype=float)
+        thermocline = self._thermocline(day, longitude, latitude)
+        _, contrast, sunshine, seasons = self._climate(thermocline, latitude)
+        warm_layer = contrast * 130 * np.logaddexp(0, thermocline / 130)  # °C times dbar
+        surface = 60 * (sunshine + seasons * np.cos(2 * np.pi * (day - 245) / 365.25))
+        return 1e-4 * warm_layer + 2e-4 * surface - 0.7  # per °C; the warm layer's salt offsets half
+
     def observe(
-        self, start: date | str, end: date | str, floats: int | None = None, levels: int = 40
+        self,
+        start: date | str,
+        end: date | str,
+        floats: int | None = None,
+        levels: int = 40,
+        *,
+        bottom: float | None = None,
+        without_salinity: float = 0.0,
     ) -> pd.DataFrame:
-        """What `floats` at a time measure from `start` to `end`, both included, under ERDDAP's names."""
-        return pd.concat(self.observe_monthly(start, end, floats, levels), ignore_index=True)
+        """What `floats` at a time measure from `start` to `end`, both included, under ERDDAP's names.
+
+        They reach `bottom` dbar (by default the ocean's own) or the sea floor. The share `without_salinity`
+        of them measure temperature alone.
+        """
+        months = self.observe_monthly(
+            start, end, floats, levels, bottom=bottom, without_salinity=without_salinity
+        )
+        return pd.concat(months, ignore_index=True)
 
     def observe_monthly(
-        self, start: date | str, end: date | str, floats: int | None = None, levels: int = 40
+        self,
+        start: date | str,
+        end: date | str,
+        floats: int | None = None,
+        levels: int = 40,
+        *,
+        bottom: float | None = None,
+        without_salinity: float = 0.0,
     ) -> Iterator[pd.DataFrame]:
         """The table of `observe`, a calendar month at a time."""
+        if (bottom := bottom or self.bottom) > self.bottom:
+            raise ValueError(
+                f"This ocean ends at {self.bottom} dbar. DeepOcean and DeepGlobalOcean reach 2000."
+            )
         rng = np.random.default_rng([self.seed, 1])
         casts = self._drift(pd.Timestamp(start), pd.Timestamp(end), floats or self.floats, rng)
-        pres = 2 + 498 * np.linspace(0, 1, levels) ** 1.4  # closer together near the surface
+        pres = 2 + (bottom - 2) * np.linspace(0, 1, levels) ** self._crowding
+        numbers = np.sort(casts.platform_number.unique())
+        lacking = numbers[np.random.default_rng([self.seed, 2]).random(len(numbers)) < without_salinity]
         for _, month in casts.groupby(casts.time.dt.to_period("M")):
             table = month.loc[month.index.repeat(levels)].reset_index(drop=True)
             time, east, north = (month[[name]].to_numpy() for name in ("time", "longitude", "latitude"))
@@ -71,13 +114,21 @@ class SyntheticOcean:
             table["pres"] = reached.ravel()
             for name, truth in self._water(time, east, north, reached).items():
                 table[name] = rng.normal(truth, NOISE[name]).astype(np.float32).ravel()
+            table["psal"] = table["psal"].mask(table["platform_number"].isin(lacking))
+            if bottom > SHALLOWEST:
+                table = table[is_sea(east, north, reached).ravel()].reset_index(drop=True)
             yield table.assign(synthetic=True)
 
     def _water(
         self, time: ArrayLike, longitude: ArrayLike, latitude: ArrayLike, pres: ArrayLike
     ) -> dict[str, np.ndarray]:
         day, longitude, latitude = np.broadcast_arrays(_days(time), wrap(longitude), latitude)
-        pres = np.asarray(pres, dtype=float)
+        water = self._column(day, longitude, latitude, np.asarray(pres, dtype=float))
+        return water | {"temp": water["temp"] + self.trend * (day - _days("2020-01-01")) / 3652.5}
+
+    def _column(
+        self, day: np.ndarray, longitude: np.ndarray, latitude: np.ndarray, pres: np.ndarray
+    ) -> dict[str, np.ndarray]:
         thermocline = self._thermocline(day, longitude, latitude)
         abyss, contrast, sunshine, seasons = self._climate(thermocline, latitude)
         upper = expit((thermocline - pres) / 130)
@@ -103,7 +154,7 @@ class SyntheticOcean:
     def _thermocline(self, day: np.ndarray, longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
         """Its pressure: about 800 dbar in the Sargasso Sea, and 200 north of the stream."""
         swing = np.interp(longitude, [-75, -62], [0.15, 0.7])
-        axis = _mean_path(longitude) + swing * self._meanders(day, longitude, np.full_like(day, 38))
+        axis = _mean_path(longitude) + swing * self._meanders(day, longitude, np.full_like(longitude, 38))
         front = 300 * np.tanh((axis - latitude) / 0.7)
         return (
             500 + front + self._rings(day, longitude, latitude) + 35 * self._eddies(day, longitude, latitude)
@@ -111,7 +162,7 @@ class SyntheticOcean:
 
     def _rings(self, day: np.ndarray, longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
         """Warm rings north of the stream and cold ones south, which grow, drift west and fade in 300 days."""
-        total = np.zeros(day.shape)
+        total = np.zeros(np.broadcast_shapes(day.shape, longitude.shape, latitude.shape))
         for slot, dice in enumerate(self._ring_dice):
             north = 1 if slot % 2 else -1
             life, age = np.divmod(day / 300 + dice[0, 0], 1)
@@ -186,31 +237,13 @@ class GlobalOcean(SyntheticOcean):
     def _thermocline(self, day: np.ndarray, longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
         gyres = 400 * np.exp(-(((np.abs(latitude) - 30) / 17) ** 2))
         axis = (
-            -48 + 4 * np.sin(np.radians(longitude)) + self._meanders(day, longitude, np.full_like(day, -48))
+            -48
+            + 4 * np.sin(np.radians(longitude))
+            + self._meanders(day, longitude, np.full_like(longitude, -48))
         )
         front = 90 * np.tanh((latitude - axis) / 1.5)
         basins = 50 * np.cos(np.radians(2 * longitude + 40)) * np.cos(np.radians(latitude))
         return 100 + gyres + front + basins + 35 * self._eddies(day, longitude, latitude)
-
-
-class _Waves:
-    """A smooth random field of variance 1: plane waves through the globe, so it has no edge."""
-
-    def __init__(
-        self, rng: np.random.Generator, n: int, kilometres: tuple[int, int], days: tuple[int, int]
-    ) -> None:
-        direction = rng.normal(size=(3, n))
-        direction /= np.linalg.norm(direction, axis=0)
-        wavelength, period = (np.exp(rng.uniform(np.log(a), np.log(b), n)) for a, b in (kilometres, days))
-        self.cycles = np.vstack([direction * EARTH_KM / wavelength, 1 / period, rng.random(n)])
-
-    def __call__(self, day: np.ndarray, longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
-        east, north = np.radians(longitude), np.radians(latitude)
-        x, y, z = np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)
-        events = np.stack([x, y, z, day, np.ones_like(x)], axis=-1).reshape(-1, 5)
-        blocks = np.array_split(events, 1 + len(events) // 4096)
-        total = np.concatenate([np.cos(2 * np.pi * block @ self.cycles).sum(axis=1) for block in blocks])
-        return total.reshape(x.shape) * np.sqrt(2 / self.cycles.shape[1])
 
 
 def _mean_path(longitude: np.ndarray) -> np.ndarray:

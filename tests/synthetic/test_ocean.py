@@ -62,6 +62,13 @@ def test_a_seed_repeats_and_other_seeds_are_independent():
     assert fields.std(axis=0).min() > 0.05 and np.abs(correlations).mean() < 0.25
 
 
+def test_the_default_floats_are_those_that_published_figures_were_measured_on():
+    table = SyntheticOcean(0).observe("2023-01-01", "2023-06-30", floats=30)
+    assert table[["temp", "psal"]].astype(float).sum().tolist() == pytest.approx(
+        [358758.495, 793083.086], abs=0.01
+    )
+
+
 def test_the_global_ocean_has_no_seam():
     ocean, latitude = GlobalOcean(0), np.arange(-65, 65)
     for edge in (180, 0):
