@@ -50,7 +50,8 @@ def fetch(options: argparse.Namespace) -> None:
     from argo_neuvec.workspace import Workspace
 
     workspace = Workspace(options.workspace)
-    if workspace.config.source == "none":
+    config = workspace.config
+    if config.source == "none" and not config.satellite_datasets:
         raise UserError(
             f"{workspace.path} has no source to fetch from. "
             "Set `source` in its config.toml to erddap, argovis or gdac."
@@ -59,7 +60,7 @@ def fetch(options: argparse.Namespace) -> None:
         workspace, everything=options.all, accept_shrink=options.accept_shrink
     ).failed:
         raise fetching.MonthsFailed(failed)
-    if not workspace.store.months():
+    if config.source != "none" and not workspace.store.months():
         raise UserError(
             "The source has no good values in this region, dates and pressures. "
             f"Widen them in {workspace.path / 'config.toml'}."

@@ -34,11 +34,17 @@ def register(commands: argparse._SubParsersAction) -> None:
         help="where to fetch (default: erddap); none is for imported files alone",
     )
     parser.add_argument("--server", metavar="URL_OR_FOLDER", help="default: the source's public server")
-    add_content_flags(parser)
+    group = add_content_flags(parser)
+    group.add_argument(
+        "--satellite", action="store_true", help="also fetch daily sea level and surface temperature"
+    )
+    group.add_argument(
+        "--satellite-server", metavar="URL", help="an ERDDAP server (default: NOAA CoastWatch)"
+    )
     parser.set_defaults(run=init)
 
 
-def add_content_flags(parser: argparse.ArgumentParser) -> None:
+def add_content_flags(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     group = parser.add_argument_group("what to map; these also widen a workspace that exists")
     group.add_argument(
         "--variable",
@@ -47,6 +53,7 @@ def add_content_flags(parser: argparse.ArgumentParser) -> None:
         help="(default: temperature)",
     )
     group.add_argument("--layer", nargs=2, metavar=("TOP", "BOTTOM"), help="in dbar (default: 0 500)")
+    return group
 
 
 def init(options: argparse.Namespace) -> None:
@@ -63,6 +70,10 @@ def init(options: argparse.Namespace) -> None:
         if folder.is_dir() or options.source:
             settings |= {"source": "gdac", "server": str(folder.resolve())}
     contents = widening.requested(options.variable, options.layer)
+    if options.satellite or options.satellite_server:
+        contents["satellite"] = True
+    if options.satellite_server:
+        contents["satellite_server"] = options.satellite_server
     if contents and not settings and (options.workspace / CONFIG).exists():
         return widening.widen(Workspace(options.workspace), contents)
     Workspace.create(options.workspace, Config.with_defaults(settings | contents))

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from argo_neuvec.covariates.fields import FIELDS
-from argo_neuvec.observations.readers import naming
+from argo_neuvec.observations.readers import columns, naming
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -73,7 +73,8 @@ def horizontal_axes(variables: Described) -> tuple[str, str] | None:
 def is_gridded(variables: Described) -> bool:
     """Also a satellite's field on any other mesh, so that it gets a message of its own."""
     names = {name.lower() for name in variables}
-    return "platform_number" not in names and bool(horizontal_axes(variables) or names & SURFACE_NAMES)
+    of_floats = any(known[0] == "platform_number" for known in map(columns.name_of, variables) if known)
+    return not of_floats and bool(horizontal_axes(variables) or names & SURFACE_NAMES)
 
 
 def is_gridded_dataset(dataset: "xr.Dataset") -> bool:

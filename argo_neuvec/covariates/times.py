@@ -85,8 +85,10 @@ def _months(time: xr.Variable | None, count: int) -> np.ndarray | None:
     if origin := re.match(r"months? since \d+-(\d+)", units):
         return (values + int(origin[1]) - 1 - (count == 12 and values[0] == 1)) % 12
     if (moments := _decoded(time, climatology=True)) is None:
-        numbered = values.dtype.kind in "iuf" and count != 4 and set(values) <= set(range(1, 13))
-        return values - 0.5 if numbered and (count > 1 or "month" in time.dims or not time.dims) else None
+        if values.dtype.kind not in "iuf":
+            raise UserError(f"Its times are words, such as “{values[0]}”. Number the months from 1 to 12.")
+        by_month = count not in (1, 4) or "month" in time.dims or not time.dims
+        return values - 0.5 if by_month and set(values) <= set(range(1, 13)) else None
     if max(moment.year for moment in moments) >= FIRST_SATELLITES and not {"climatology", "modulo"} & set(
         time.attrs
     ):

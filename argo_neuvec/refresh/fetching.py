@@ -3,13 +3,17 @@
 import logging
 from collections import defaultdict
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 
+from argo_neuvec.covariates.fields import FIELDS, Field
 from argo_neuvec.errors import UserError
 from argo_neuvec.observations.fetch import Fetcher, Outcome, selected_months
 from argo_neuvec.observations.sources import open_source
 from argo_neuvec.refresh.state import fetch_log_of, utc_now
 from argo_neuvec.workspace import Workspace
+from argo_neuvec.workspace.exchange import awaits_floats
+from argo_neuvec.workspace.gridded import span_of
 from argo_neuvec.workspace.lock import locked
 
 log = logging.getLogger(__name__)
@@ -40,42 +44,81 @@ def fetch(
 ) -> Outcome:
     """Fetch the months that are new, recent or failed; with `rotate` some old ones too, or `everything`."""
     with locked(workspace.path):
-        config = workspace.config
-        if config.source == "none":
-            return Outcome()
-        if workspace.store.synthetic:
-            raise UserError(
-                f"{workspace.path} holds synthetic values, which real ones must not join. "
-                'Set source = "none" in its config.toml, or fetch into a new workspace.'
-            )
-        server = config.server
-        if server and "://" not in server:
-            server = str(workspace.path.absolute() / Path(server).expanduser())
-        fetcher = Fetcher(
-            open_source(config.source, server, config.timeout_seconds),
-            config.selection,
-            workspace.store,
-            fetch_log_of(workspace),
-            now or utc_now(),
-            config.retry_seconds,
-            config.variables[0].column,
-            accept_shrink,
-        )
-        months = selected_months(config.selection, fetcher.now.date())
-        due = fetcher.due(len(months) if everything else config.revisit_months * rotate)
-        if not due:
-            log.info("Nothing to fetch: all %d months are up to date.", len(months))
-            return Outcome()
-        log.info("Fetching %d of %d months from %s.", len(due), len(months), config.source)
-        outcome = fetcher.fetch(due)
-        summary = workspace.store.summary()
-        log.info(
-            "Months fetched: %d, of which changed: %d. The store holds %s values in %s profiles.",
-            *(
-                len(outcome.fetched),
-                len(outcome.changed),
-                " and ".join(f"{summary[variable.name]:,} {variable.name}" for variable in config.variables),
-                f"{summary['profiles']:,}",
-            ),
-        )
+        config, now = workspace.config, now or utc_now()
+        revisit = config.revisit_months * rotate
+        outcome = _fetch_floats(workspace, revisit, everything, accept_shrink, now)
+        for name, dataset in config.satellite_datasets.items():
+            failed = _fetch_field(workspace, FIELDS[name], dataset, revisit, everything, now).failed
+            outcome.failed |= {f"{month} ({FIELDS[name].label})": reason for month, reason in failed.items()}
         return outcome
+
+
+def _fetch_floats(
+    workspace: Workspace, revisit: int, everything: bool, accept_shrink: bool, now: datetime
+) -> Outcome:
+    config = workspace.config
+    if config.source == "none":
+        return Outcome()
+    if workspace.store.synthetic:
+        raise UserError(
+            f"{workspace.path} holds synthetic values, which real ones must not join. "
+            'Set source = "none" in its config.toml, or fetch into a new workspace.'
+        )
+    server = config.server
+    if server and "://" not in server:
+        server = str(workspace.path.absolute() / Path(server).expanduser())
+    fetcher = Fetcher(
+        open_source(config.source, server, config.timeout_seconds),
+        config.selection,
+        workspace.store,
+        fetch_log_of(workspace),
+        now,
+        config.retry_seconds,
+        config.variables[0].column,
+        accept_shrink,
+    )
+    months = selected_months(config.selection, fetcher.now.date())
+    due = fetcher.due(len(months) if everything else revisit)
+    if not due:
+        log.info("Nothing to fetch: all %d months are up to date.", len(months))
+        return Outcome()
+    log.info("Fetching %d of %d months from %s.", len(due), len(months), config.source)
+    outcome = fetcher.fetch(due)
+    summary = workspace.store.summary()
+    log.info(
+        "Months fetched: %d, of which changed: %d. The store holds %s values in %s profiles.",
+        *(
+            len(outcome.fetched),
+            len(outcome.changed),
+            " and ".join(f"{summary[variable.name]:,} {variable.name}" for variable in config.variables),
+            f"{summary['profiles']:,}",
+        ),
+    )
+    return outcome
+
+
+def _fetch_field(
+    workspace: Workspace, field: Field, dataset: str, revisit: int, everything: bool, now: datetime
+) -> Outcome:
+    from argo_neuvec.covariates.fetch import GridFetcher  # its libraries are slow to load
+    from argo_neuvec.covariates.griddap import Griddap
+
+    config, fetch_log = workspace.config, fetch_log_of(workspace, field.name)
+    if awaits_floats(workspace):
+        log.warning("The %s is not fetched until imported floats have set the region and dates.", field.label)
+        return Outcome()
+    fetcher = GridFetcher(
+        field, dataset, config.selection, workspace.grids, fetch_log, now, config.retry_seconds
+    )
+    if not (due := fetcher.due(revisit, everything)):
+        log.info("The %s is up to date.", field.label)
+        return Outcome()
+    log.info("Fetching the %s from %s. Months that lack days: %d.", field.label, dataset, len(due))
+    outcome = fetcher.fetch(
+        due, partial(Griddap.open, config.satellite_server, dataset, field, config.timeout_seconds)
+    )
+    if catalogue := workspace.grids.catalogue(field.name):
+        log.info("The store holds the %s of %s.", field.label, span_of(catalogue.days))
+    elif not outcome.failed:
+        log.warning("%s has no %s for the workspace's region and dates.", dataset, field.label)
+    return outcome

@@ -27,8 +27,9 @@ def stamp() -> str:
     return utc_now().isoformat(timespec="seconds") + "Z"
 
 
-def fetch_log_of(workspace: Workspace) -> FetchLog:
-    return FetchLog(workspace.path / "state" / "months.json")
+def fetch_log_of(workspace: Workspace, name: str = "months") -> FetchLog:
+    """That of the floats, or of the gridded field `name`."""
+    return FetchLog(workspace.path / "state" / f"{name}.json")
 
 
 @dataclass

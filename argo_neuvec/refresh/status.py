@@ -24,6 +24,10 @@ SCORES = ("mse", "nll", "coverage_95", "interval_score", "floats", "profiles", "
 def status(workspace: Workspace) -> dict[str, Any]:
     config, run_log, fetch_log = workspace.config, RunLog.load(workspace), fetch_log_of(workspace)
     months = {month: fetch_log[month] for month in selected_months(config.selection, today())}
+    failures = {}
+    for name in config.satellite_datasets:
+        field_log = fetch_log_of(workspace, name)
+        failures[name] = {month: field_log[month].error for month in months if field_log[month].error}
     if config.source == "none":
         months = {}
     summary, model = workspace.store.summary(), workspace.registry.current()
@@ -49,6 +53,7 @@ def status(workspace: Workspace) -> dict[str, Any]:
         "floats": summary["floats"],
         "newest_profile": _iso(summary["newest"]),
         "days_since_newest_profile": _age(summary["newest"], "1D"),
+        "satellite_failures": failures,
         "grids": {name: _grid(catalogue) for name, catalogue in workspace.grids.catalogues().items()},
         "model": _model(model) if model else None,
         "models_kept": [path.name for path in workspace.registry.all()],
@@ -119,6 +124,10 @@ def describe(report: dict[str, Any]) -> str:
         "Not yet fetched": report["unfetched_months"] and f"{len(report['unfetched_months'])} of the months",
         "Failed months": ", ".join(report["failed_months"]),
         "Grids": ("\n" + " " * WIDTH).join(_grid_in_words(*item) for item in report["grids"].items()),
+        "Satellites": "; ".join(
+            f"{FIELDS[name].label}: " + (f"{len(failed)} of the months failed" if failed else "no failure")
+            for name, failed in report["satellite_failures"].items()
+        ),
         "Model": "none yet; `argo-neuvec run` makes one",
     }
     if model := report["model"]:

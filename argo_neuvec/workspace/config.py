@@ -52,6 +52,10 @@ class Config:
     keep_models: int = 5
     screen: bool = True
     keep_floats: tuple[str, ...] = ()
+    satellite: bool = False
+    satellite_server: str = "https://coastwatch.pfeg.noaa.gov/erddap"
+    sea_level_dataset: str = "nesdisSSH1day"
+    surface_temperature_dataset: str = "ncdcOisst21Agg_LonPM180"
 
     @classmethod
     def load(cls, path: Path) -> "Config":
@@ -90,6 +94,15 @@ class Config:
     @property
     def layer(self) -> tuple[float, float]:
         return self.selection.min_pressure, self.selection.max_pressure
+
+    @property
+    def satellite_datasets(self) -> dict[str, str]:
+        """The data set of each gridded field that is fetched."""
+        datasets = {
+            "sea_level": self.sea_level_dataset,
+            "surface_temperature": self.surface_temperature_dataset,
+        }
+        return {name: dataset for name, dataset in datasets.items() if self.satellite and dataset != "none"}
 
     def variable_names(self, conjunction: str = "and") -> str:
         return f" {conjunction} ".join(variable.name for variable in self.variables)
@@ -208,6 +221,13 @@ KEYS = {
     "server": Key(
         spelling.text, "The source's address, or a GDAC folder. With none, its public server is used."
     ),
+    "satellite": Key(spelling.switch, "Also fetch daily sea level and surface temperature."),
+    "satellite_server": Key(
+        spelling.address,
+        "The ERDDAP server that has them, and their data sets. With none, a field is not fetched.",
+    ),
+    "sea_level_dataset": Key(spelling.dataset),
+    "surface_temperature_dataset": Key(spelling.dataset),
     "timeout_seconds": Key(spelling.number(0.01, 3600), "How long to wait for one reply."),
     "retry_seconds": Key(spelling.number(0, 3600), "How long to go on trying a request that fails."),
     "revisit_months": Key(

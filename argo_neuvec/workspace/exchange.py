@@ -146,12 +146,18 @@ def import_into(
         if len(summary.profiles) or summary.reasons:
             _report(summary, held, store.summary(), folder)
         gridded.report(draft)
-        if config.selection.region == EVERYWHERE.region and not store.months() and config.source == "none":
-            log.info("%s has no floats yet. Those that you import will set its region.", folder)
+        if awaits_floats(workspace):
+            log.info("%s has no floats yet. Those that you import will set its region and dates.", folder)
         elif config != before:
             log.info("%s now covers %s: %s.", folder, _in_words(config.selection), config.contents())
         for note in (*widening.lacking(workspace), *gridded.unusable(workspace)):
             log.warning("%s", note)
+
+
+def awaits_floats(workspace: Workspace) -> bool:
+    """Whether the workspace was made by an import of gridded fields alone, and has had no floats since."""
+    config = workspace.config
+    return config.source == "none" and config.selection.start == EVERYWHERE.start and not workspace.store.months()
 
 
 def _as_dataset(source: object) -> "xr.Dataset":

@@ -63,6 +63,18 @@ def text(value: Any) -> str | None:
     return value.strip() or None
 
 
+def address(value: Any) -> str:
+    if not isinstance(value, str) or not re.fullmatch(r"https?://[^/\s]\S*", value.strip()):
+        raise ValueError("an http:// or https:// address")
+    return value.strip()
+
+
+def dataset(value: Any) -> str:
+    if not isinstance(value, str) or not re.fullmatch(r"\w+|https?://\S+/griddap/\w+(\.\w+)?", value.strip()):
+        raise ValueError("an ERDDAP data set's id, its address up to /griddap/ID, or none")
+    return "none" if value.strip().lower() == "none" else value.strip()
+
+
 def float_id(value: Any) -> str:
     if not isinstance(value, str | int) or isinstance(value, bool):
         raise ValueError("a float's WMO number")

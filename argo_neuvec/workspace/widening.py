@@ -67,7 +67,8 @@ def widen(workspace: Workspace, settings: dict[str, Any]) -> None:
         wider = widened(workspace.path, config, settings)
         begin_record(workspace, config)
         wider.update(workspace.path / CONFIG)
-    log.info("%s maps %s. Next: argo-neuvec run %s", workspace.path, wider.contents(), workspace.path)
+    contents = wider.contents() + ", and fetches satellite fields" * wider.satellite
+    log.info("%s maps %s. Next: argo-neuvec run %s", workspace.path, contents, workspace.path)
     for note in lacking(workspace):
         log.warning("%s", note)
 

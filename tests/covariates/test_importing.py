@@ -144,6 +144,7 @@ REFUSED = {
     "monthly": sea_level(["2020-01-15", "2020-02-15", "2020-03-15"]),
     "no value": sea_level([DAY]).where(False),
     "given dates": in_days(atlas(), "days since 2020-01-01", 14),
+    "times are words": atlas().isel(time=[0] * 4).assign_coords(time=["DJF", "JJA", "MAM", "SON"]),
     "argo-neuvec made": atlas().assign_attrs(newest_profile="2020-01-01"),
     "grid of longitudes": sea_level([DAY]).stack(point=["longitude", "latitude"]).reset_index("point"),
 }

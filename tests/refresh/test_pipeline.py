@@ -20,6 +20,7 @@ from argo_neuvec.refresh.pipeline import rollback, update
 from argo_neuvec.refresh.status import describe, status
 from argo_neuvec.workspace import Workspace
 from argo_neuvec.workspace.config import Config
+from tests.covariates.griddap import Griddap
 from tests.covariates.grids import atlas, sea_level
 from tests.observations import servers
 from tests.observations.floats import command, edit, float_table, stored, workspace_for
@@ -305,6 +306,14 @@ def test_a_failed_month_is_reported_after_the_maps_are_made(tmp_path, capsys):
     report = status(workspace)
     assert (report["failed_months"], report["last_error"]) == ([], None)
     assert report["hours_since_success"] < 0.1
+
+
+def test_a_failure_of_the_satellites_does_not_stop_the_maps(fresh):
+    with Griddap({"nesdisSSH1day": sea_level(["2020-01-05", "2020-01-06"], name="sla")}) as server:
+        edit(fresh, satellite=True, satellite_server=server.url, retry_seconds=0, start=date(2020, 1, 1))
+        with pytest.raises(MonthsFailed, match=r"2020-01 \(surface temperature\)"):
+            fresh.stages()
+    assert fresh.mapped == (1, 30) and list(fresh.grids.products()) == ["sea_level"]
 
 
 def test_an_outage_on_the_first_run_is_named_first(tmp_path, capsys):
