@@ -130,6 +130,7 @@ def import_into(
 
         held = store.summary()
         import_files(store, files, reach, summary, options, import_grids if grids or datasets else None)
+        draft.commit()
         if following:
             config = replace(config, selection=_with(config.selection, following, _extent(store)))
         (config.save if is_new else config.update)(folder / CONFIG)
@@ -140,24 +141,21 @@ def import_into(
             widening.record_import(
                 folder, summary.profiles, cut_to, [n for n in names if n not in gridded_names]
             )
-        draft.commit()
 
-        workspace = Workspace(folder)
         if len(summary.profiles) or summary.reasons:
             _report(summary, held, store.summary(), folder)
         gridded.report(draft)
-        if awaits_floats(workspace):
-            log.info("%s has no floats yet. Those that you import will set its region and dates.", folder)
-        elif config != before:
-            log.info("%s now covers %s: %s.", folder, _in_words(config.selection), config.contents())
-        for note in (*widening.lacking(workspace), *gridded.unusable(workspace)):
-            log.warning("%s", note)
+        _report_state(Workspace(folder), changed=config != before)
 
 
 def awaits_floats(workspace: Workspace) -> bool:
     """Whether the workspace was made by an import of gridded fields alone, and has had no floats since."""
     config = workspace.config
-    return config.source == "none" and config.selection.start == EVERYWHERE.start and not workspace.store.months()
+    return (
+        config.source == "none"
+        and config.selection.start == EVERYWHERE.start
+        and not workspace.store.months()
+    )
 
 
 def _as_dataset(source: object) -> "xr.Dataset":
@@ -235,6 +233,16 @@ def _report(summary: ImportSummary, held: dict[str, Any], holds: dict[str, Any],
         log.warning(
             "To keep what lies outside, widen the region or dates in %s and import again.", folder / CONFIG
         )
+
+
+def _report_state(workspace: Workspace, changed: bool) -> None:
+    config, folder = workspace.config, workspace.path
+    if awaits_floats(workspace):
+        log.info("%s has no floats yet. Those that you import will set its region and dates.", folder)
+    elif changed:
+        log.info("%s now covers %s: %s.", folder, _in_words(config.selection), config.contents())
+    for note in (*widening.lacking(workspace), *gridded.unusable(workspace)):
+        log.warning("%s", note)
 
 
 def _in_words(selection: Selection) -> str:

@@ -130,9 +130,13 @@ def test_the_first_stored_format_opens_whole():
     grids = GridStore(Path(__file__).parents[1] / "release" / "grids-1")
     time = np.array(["2020-01-31", "2020-02-01"], "datetime64[s]")
     assert grids.products()["sea_level"].simulated
-    np.testing.assert_allclose(grids.sample("sea_level", time, -60.5, 35.5), height(time, -60.5, 35.5), atol=6e-5)
+    np.testing.assert_allclose(
+        grids.sample("sea_level", time, -60.5, 35.5), height(time, -60.5, 35.5), atol=6e-5
+    )
     expected = 20.7 + gsw.z_from_p(np.array([50, 1000]), 35) / 100 + [[2, 0], [2, 0]]
-    np.testing.assert_allclose(grids.sample("atlas_temperature", time, -60, 35, [50, 1000]), expected, atol=2e-3)
+    np.testing.assert_allclose(
+        grids.sample("atlas_temperature", time, -60, 35, [50, 1000]), expected, atol=2e-3
+    )
 
 
 def test_sampling_loads_no_slow_library(tmp_path):
