@@ -55,24 +55,21 @@ def lacking_area(workspace: Workspace) -> list[str]:
 
 def unusable(workspace: Workspace) -> list[str]:
     """A note on each field that no stored profile can meet, and so no model can learn from."""
-    summary, region = workspace.store.summary(), workspace.config.selection.region
+    catalogues, region = workspace.grids.catalogues(), workspace.config.selection.region
     notes: list[str] = []
-    if not summary["profiles"]:
+    if not catalogues or not workspace.store.months():
         return notes
-    first, last = (np.datetime64(summary[key][:10]) for key in ("first", "newest"))
-    for name, catalogue in workspace.grids.catalogues().items():
+    days = np.unique(workspace.store.profiles()["time"].to_numpy("datetime64[s]").astype("datetime64[D]"))
+    for name, catalogue in catalogues.items():
         label, lattices = FIELDS[name].label, {chunk.lattice for chunk in catalogue.chunks.values()}
         if not any(lattice.overlaps(region) for lattice in lattices):
             notes.append(
                 f"The {label} is for another sea ({lattices.pop()}) than the floats ({region}). It is kept, "
                 f"and not used. To be rid of it, delete the folder {workspace.grids.folder / name}."
             )
-        elif (
-            catalogue.product.daily
-            and not ((catalogue.days >= first - 1) & (catalogue.days <= last + 1)).any()
-        ):
+        elif catalogue.product.daily and not np.isin(catalogue.days, [days - 1, days, days + 1]).any():
             notes.append(
                 f"The {label} is for other days ({span_of(catalogue.days)}) than the floats "
-                f"({first} to {last}). It is kept, but no model can learn from it until their dates overlap."
+                f"({span_of(days)}). It is kept, but no model can learn from it until their dates overlap."
             )
     return notes

@@ -107,7 +107,7 @@ def test_a_folder_of_packed_days_with_floats_is_cut_and_accounted_for(run):
 
 @pytest.mark.parametrize("init", [False, True])
 def test_grids_may_come_before_the_floats(run, init):
-    sea_level([DAY], title="Synthetic heights").to_netcdf("adt.nc")
+    sea_level(["2020-01-13", DAY], title="Synthetic heights").to_netcdf("adt.nc")
     if init:
         run("init w --source none --start 2020")
     assert "SIMULATED" in run("import w adt.nc")
@@ -122,9 +122,9 @@ def test_grids_may_come_before_the_floats(run, init):
 
 
 def test_a_field_that_misses_the_floats_is_kept_with_a_warning(run):
-    sea_level(["2019-01-01"]).to_netcdf("early.nc")
+    sea_level(["2020-01-07"]).to_netcdf("between.nc")
     sea_level([DAY], 0, 20).to_netcdf("elsewhere.nc")
-    assert "other days (1 day, 2019-01-01)" in run("import w floats.parquet early.nc")
+    assert "other days (1 day, 2020-01-07)" in run("import w floats.parquet between.nc")
     run("import v elsewhere.nc")
     assert "another sea" in run("import v floats.parquet")
 
