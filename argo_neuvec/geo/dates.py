@@ -3,7 +3,11 @@
 import re
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
+
+if TYPE_CHECKING:
+    import numpy as np
 
 ORDERS = ("dmy", "mdy", "ymd")
 MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
@@ -13,6 +17,7 @@ ZONE_HOURS = {
     **{"SAST": 2, "JST": 9, "KST": 9, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13, "HST": -10},
     **{"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
 }
+DAYS_IN_400_YEARS = 146_097
 EXPECTED = "a date such as 2020-04-23, with or without a time of day"
 
 COMPACT = re.compile(r"(\d{4})-?(\d\d)-?(\d\d)(?:[T _]?(\d\d)(\d\d)(\d\d)?|T(\d\d))?(Z|[+-]\d\d:?\d\d)?")
@@ -41,6 +46,7 @@ def readings(text: str, zone: tzinfo = UTC, date_order: str | None = None) -> di
     if compact := COMPACT.fullmatch(text):
         year, month, day, hour, minute, second, lone_hour, offset = compact.groups("")
         text = f"{year}-{month}-{day} {hour or lone_hour or 0}:{minute or '00'}:{second or '00'}{offset}"
+    text = re.sub(r"^(\d{4})(\d\d)(\d\d)(?=[T _]\d\d?:)", r"\1-\2-\3", text)
     try:
         calendar_part, clock, stated_zone = _split(text)
         days = _days(calendar_part, date_order)
@@ -50,6 +56,23 @@ def readings(text: str, zone: tzinfo = UTC, date_order: str | None = None) -> di
         return {order: moment.astimezone(UTC).replace(tzinfo=None) for order, moment in local.items()}
     except (ValueError, OverflowError):
         return {}
+
+
+def parse_origin(text: str) -> "np.datetime64":
+    """What follows "since" in a unit of time. It may lie in the year 0, and on day 0 as Matlab's does."""
+    import numpy as np
+
+    text = re.sub(r"^(\d\d?)-jan-0000", r"0000-01-\1", text.strip(), flags=re.IGNORECASE)
+    parts = re.fullmatch(r"(\d{4}|[01])-(\d\d?)-(\d\d?)(?:[ T]+(\d\d?):(\d\d?)(?::(\d\d?))?)?(.*)", text)
+    if not parts or (int(parts[1]) > 1 and not parts[4]):
+        return np.datetime64(parse_time(text), "ms")
+    year, month, day, hour, minute, second = (int(part or 0) for part in parts.groups()[:6])
+    clock = f"{hour:02}:{minute:02}:{second:02}{parts[7]}"
+    if year > 1:
+        return np.datetime64(parse_time(f"{year:04}-{month}-{day} {clock}"), "ms")
+    # The calendar repeats itself every 400 years, and Python's begins with the year 1.
+    later = parse_time(f"{year + 2000}-{month or 1}-{day or 1} {clock}")
+    return np.datetime64(later, "ms") - np.timedelta64(5 * DAYS_IN_400_YEARS + (day == 0), "D")
 
 
 def parse_zone(text: str) -> tzinfo:

@@ -17,9 +17,9 @@ from argo_neuvec.errors import UserError
 from argo_neuvec.files import atomic, writable
 from argo_neuvec.observations import readers
 from argo_neuvec.observations.quality import POSSIBLE, tidy_longitude, whole_seconds
-from argo_neuvec.observations.readers import cells, text
-from argo_neuvec.observations.readers.sheet import refuse_past
-from argo_neuvec.observations.readers.tidy import PLACE, TIME_PARTS, Tidier
+from argo_neuvec.observations.readers import cells, text, times
+from argo_neuvec.observations.readers.convert import PLACE, Converter
+from argo_neuvec.observations.readers.raw import refuse_past
 from argo_neuvec.observations.store import spill
 
 log = logging.getLogger(__name__)
@@ -39,32 +39,32 @@ def read_points(path: str | Path, **options: str | None) -> tuple[pd.DataFrame, 
     """
     path, settled = Path(path), readers.Options(**options)
     with readers.naming(path):
-        sheet = readers.open_table(path, settled, MOST_POINTS, MOST_POINT_BYTES)
-        tidier = Tidier(sheet, settled, wanted=(*TIME_PARTS, *PLACE))
-        if lacking := tidier.lacking("time", *RANGES):
-            raise UserError(tidier.complaint(lacking))
+        raw = readers.open_table(path, settled, MOST_POINTS, MOST_POINT_BYTES)
+        converter = Converter(raw, settled, wanted=(*times.PARTS, *PLACE))
+        if missing := converter.missing("time", *RANGES):
+            raise UserError(converter.no_column_for(missing))
         chunks: list[pd.DataFrame] = []
-        for chunk in sheet.chunks(range(len(sheet.headers))):
+        for chunk in raw.chunks(range(len(raw.headers))):
             chunks.append(chunk)
             refuse_past(sum(map(len, chunks)), MOST_POINTS, "rows")
         if not any(map(len, chunks)):
             raise UserError("It has a header and no points. Add a row for each.")
         table = pd.concat(chunks)
-        points = tidier.tidy(table)[["time", *RANGES]]
-        _refuse_impossible(points, sheet.counted_in)
-        if sheet.counted_in == "line" and not settled.encoding and not text.is_unicode(path):
+        points = converter.convert(table)[["time", *RANGES]]
+        _refuse_impossible(points, raw.counted_in)
+        if raw.counted_in == "line" and not settled.encoding and not text.is_unicode(path):
             log.warning(
                 "%s is not Unicode, and was read as cp1252. If its text looks wrong, give --encoding.", path
             )
-        for name, column in tidier.columns.items():
+        for name, column in converter.columns.items():
             if name in PLACE and cells.is_text(table[column.position]):
-                numbers = tidier.numbers(name, table[column.position])
+                numbers = converter.numbers(name, table[column.position])
                 table[column.position] = numbers.astype(int) if (numbers % 1 == 0).all() else numbers
     points = points.assign(
         time=whole_seconds(points["time"].to_numpy()),
         longitude=tidy_longitude(points["longitude"].to_numpy()),
     )
-    return table.set_axis(_distinct(sheet.headers), axis=1).reset_index(drop=True), points.reset_index(
+    return table.set_axis(_distinct(raw.headers), axis=1).reset_index(drop=True), points.reset_index(
         drop=True
     )
 

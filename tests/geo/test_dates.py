@@ -1,8 +1,9 @@
 from datetime import datetime
 
+import numpy as np
 import pytest
 
-from argo_neuvec.geo.dates import parse_time
+from argo_neuvec.geo.dates import parse_origin, parse_time
 
 DAYS = (
     "2020-04-23|2020/4/23|2020.04.23|20200423|23/04/2020|4/23/2020|23.4.2020|23-04-2020|23 Apr 2020|"
@@ -16,7 +17,7 @@ MOMENTS = (
     "Thu Apr 23 14:30:00 UTC 2020|Thu, 23 Apr 2020 14:30:00 GMT|2020-04-23 16:30 Europe/Paris|"
     "2020-04-23T16:30+02:00[Europe/Paris]|"
     "Thu Apr 23 2020 16:30:00 GMT+0200 (Central European Summer Time)|"
-    "23 04 2020 14:30|23. 04. 2020 14:30"
+    "20200423 14:30:00|23 04 2020 14:30|23. 04. 2020 14:30"
 )
 
 
@@ -50,3 +51,18 @@ def test_an_order_settles_what_is_ambiguous():
 def test_nothing_is_filled_in_or_guessed(text):
     with pytest.raises(ValueError, match="a date such as"):
         parse_time(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "meant"),
+    [
+        ("1950-01-01 00:00:00 UTC", "1950-01-01"),
+        ("1950-1-1 0:0:0.0", "1950-01-01"),
+        ("1970-01-01T02:00:00+02:00", "1970-01-01"),
+        ("1-1-1 00:00:0.0", "0001-01-01"),
+        ("0000-01-01", "0000-01-01"),
+        ("0000-00-00 12:00", "-0001-12-31T12"),
+    ],
+)
+def test_the_origin_of_a_count(text, meant):
+    assert parse_origin(text) == np.datetime64(meant)

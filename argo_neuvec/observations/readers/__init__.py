@@ -1,4 +1,12 @@
-"""Every kind of file that users bring, as tables for the quality rule. Content decides, not the name."""
+"""Every kind of file that users bring, as tables for the quality rule. Content decides, not the name.
+
+A file goes through three steps:
+
+1. `delimited`, `parquet` or `netcdf` opens it as a `raw.RawTable`.
+2. If it is a data centre's own format, a module in `formats/` says what it means. A new format goes there.
+3. `convert` gives the columns ERDDAP's names and units, with `columns`, `cells`, `times`, `units` and
+   `flags`. Then `plausibility` checks the values, and `report` tells the user what was taken for what.
+"""
 
 import re
 from collections.abc import Iterator
@@ -8,14 +16,14 @@ from pathlib import Path
 import pandas as pd
 
 from argo_neuvec.errors import UserError
-from argo_neuvec.observations.readers import argovis, delimited, parquet, text
-from argo_neuvec.observations.readers.sheet import NoProfiles, Options, Sheet, refuse_past
-from argo_neuvec.observations.readers.tidy import Tidier
+from argo_neuvec.observations.readers import delimited, formats, parquet, report, text
+from argo_neuvec.observations.readers.convert import Converter
+from argo_neuvec.observations.readers.formats import argovis
+from argo_neuvec.observations.readers.plausibility import Plausibility
+from argo_neuvec.observations.readers.raw import MOST_ROWS, NoProfiles, Options, RawTable, refuse_past
 
 __all__ = ["NoProfiles", "Options", "kind_of", "naming", "open_table", "read"]
 
-# The whole Argo archive has about 2,000 million levels.
-MOST_ROWS = 10_000_000_000
 MOST_BYTES = 500_000_000_000
 SIGNATURES = {
     b"PAR1": "parquet",
@@ -28,20 +36,24 @@ SUFFIXES = {".parquet": "parquet", ".pq": "parquet", ".nc": "netcdf", ".json": "
 PACKED = (b"PK\x03\x04", b"\x1f\x8b", b"BZh9", b"\xfd7zX", b"\xd0\xcf\x11\xe0")
 
 
-def read(path: Path, options: Options | None = None) -> Iterator[pd.DataFrame]:
-    """Chunks with ERDDAP's column names. Raises NoProfiles for a whole file of something else."""
-    options = options or Options()
+def read(path: Path, options: Options | None = None, *, checked: bool = True) -> Iterator[pd.DataFrame]:
+    """Chunks with ERDDAP's column names. Raises NoProfiles for a whole file of something else.
+
+    With `options`, the columns taken are logged. `checked=False` leaves out the check of `plausibility`,
+    for files whose columns are beyond doubt.
+    """
     with naming(path):
         kind = kind_of(path)
         if kind == "json":
-            yield from argovis.read(path)
+            yield from _from_argovis(path, options)
         elif kind == "netcdf":
             from argo_neuvec.observations.readers import netcdf  # its libraries are slow to load
 
-            with netcdf.open_sheet(path, MOST_ROWS) as sheet:
-                yield from _observations(sheet, options)
+            with netcdf.opened(path) as dataset:
+                yield from _from_table(path, formats.of_netcdf(dataset), options, checked)
         else:
-            yield from _observations(open_table(path, options, MOST_ROWS, MOST_BYTES), options)
+            table = open_table(path, options or Options(), MOST_ROWS, MOST_BYTES)
+            yield from _from_table(path, formats.of_table(table), options, checked)
 
 
 def kind_of(path: Path) -> str:
@@ -54,7 +66,7 @@ def kind_of(path: Path) -> str:
     start, promised = text.decode(head).lstrip(), SUFFIXES.get(path.suffix.lower())
     if start.startswith("Error {") and "no matching results" in start:
         raise NoProfiles("It is ERDDAP's reply that nothing matched.")
-    if re.match(r'\[\s*[{\]]|\{\s*["}]', start):
+    if re.match(r'\[\s*[{\[\]]|\{\s*["}]', start):
         return "json"
     page = start.lower().startswith(("<!doctype", "<html", "error {"))
     if promised and (
@@ -70,15 +82,15 @@ def kind_of(path: Path) -> str:
     return "text"
 
 
-def open_table(path: Path, options: Options, most_rows: int, most_bytes: int) -> Sheet:
+def open_table(path: Path, options: Options, most_rows: int, most_bytes: int) -> RawTable:
     refuse_past(path.stat().st_size, most_bytes, "bytes")
     kind = kind_of(path)
     if kind not in ("parquet", "text"):
         raise UserError("It is not a table. Give a CSV or Parquet file.")
     return (
-        parquet.open_sheet(path, most_rows)
+        parquet.open_table(path, most_rows)
         if kind == "parquet"
-        else delimited.open_sheet(path, options.encoding)
+        else delimited.open_table(path, options.encoding)
     )
 
 
@@ -101,15 +113,30 @@ def naming(path: Path) -> Iterator[None]:
         ) from error
 
 
-def _observations(sheet: Sheet, options: Options) -> Iterator[pd.DataFrame]:
-    tidier = Tidier(sheet, options)
-    if "lower_95" in tidier.columns:
+def _from_table(
+    path: Path, table: RawTable, options: Options | None, checked: bool
+) -> Iterator[pd.DataFrame]:
+    converter = Converter(table, options or Options())
+    if "lower_95" in converter.columns:
         raise NoProfiles("It holds predictions, not observations.")
-    lacking = tidier.lacking("platform_number", "time", "longitude", "latitude", "pres")
-    if len(tidier.lacking("temp", "psal")) == 2:
-        lacking.append("temp")
-    if lacking:  # by a mistake, or because it is another kind of table, such as an index or points
-        other_kind = len(lacking) > (1 if "temp" in lacking else 2)
-        raise (NoProfiles if other_kind else UserError)(tidier.complaint(lacking))
-    for chunk in sheet.chunks([column.position for column in tidier.columns.values()]):
-        yield tidier.tidy(chunk)
+    missing = converter.missing("platform_number", "time", "longitude", "latitude", "pres")
+    if len(converter.missing("temp", "psal")) == 2:
+        missing.append("temp")
+    if missing:  # by a mistake, or because it is another kind of table, such as an index or points
+        other_kind = len(missing) > (1 if "temp" in missing else 2)
+        raise (NoProfiles if other_kind else UserError)(converter.no_column_for(missing))
+    plausibility = Plausibility(converter.columns)
+    for number, chunk in enumerate(table.chunks([column.position for column in converter.columns.values()])):
+        values = converter.convert(chunk)
+        if options and not number:
+            report.describe(path, converter)
+        yield plausibility.checked(values) if checked else values
+    if options:
+        report.losses(path, converter, plausibility)
+
+
+def _from_argovis(path: Path, options: Options | None) -> Iterator[pd.DataFrame]:
+    for values in argovis.read(path):
+        if options:
+            report.describe_argovis(path, options, values)
+        yield values

@@ -1,8 +1,8 @@
-"""Columns of text as numbers, names and times. A cell that makes no sense is an error, never a gap."""
+"""Columns of text as numbers and names. A cell that makes no sense is an error, never a gap."""
 
 import re
 from collections.abc import Callable, Iterable
-from datetime import UTC, datetime, tzinfo
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from argo_neuvec.geo import dates
-from argo_neuvec.observations.readers.sheet import BadCell
+from argo_neuvec.observations.readers.raw import BadCell
 
+LONGEST_CELL = 500  # characters; of a longer one no more is looked at
 MISSING = ("", "nan", "NaN", "na", "NA", "n/a", "#n/a", "<na>", "nat", "null", "none", "-", "--", "—", "\\n")
 LOOK_ALIKES = {0x200B: "", 0xFEFF: "", 0x2212: "-", 0x2013: "-"} | {
     n + 0xFEE0: chr(n) for n in range(33, 127)
@@ -24,16 +24,7 @@ ANGLE = re.compile(
     r"([°º ]+(?P<minutes>[0-5]?\d(\.\d+)?)(['′’ ]+(?P<seconds>[0-5]?\d(\.\d+)?))?)?"
     r"[°º'′’\"″” ]*(?P<after>[NSEW])?"
 )
-ISO = r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:\d\d)?)?"
-SECONDS = {"day": 86400, "hour": 3600, "minute": 60, "second": 1, "millisecond": 1e-3, "microsecond": 1e-6}
-SECONDS["nanosecond"] = 1e-9
-SPREADSHEET_DAYS = "days since 1899-12-30"
-# Counts with no stated unit, where only one reading gives a date from 1990 to 2039.
-COUNTS = {
-    (32_874, 51_136): SPREADSHEET_DAYS,
-    (6.3e8, 2.2e9): "seconds since 1970-01-01",
-    (6.3e11, 2.2e12): "milliseconds since 1970-01-01",
-}
+BYTES = re.compile(r"""(?:np\.bytes_\()?b['"‘’](.*)['"’]\)?""")  # as pandas saves the bytes of a NetCDF file
 
 
 def is_text(cells: pd.Series) -> bool:
@@ -42,13 +33,37 @@ def is_text(cells: pd.Series) -> bool:
 
 def bare(cell: Any) -> str:
     """Without the padding, and the marks that keep a spreadsheet from touching it. Blank if it is missing."""
-    text = " ".join(str(cell).translate(LOOK_ALIKES).split())
+    text = cell.decode("latin-1") if isinstance(cell, bytes) else str(cell)
+    if len(text) > LONGEST_CELL and len(text := text.strip()) > LONGEST_CELL:
+        text = text[:LONGEST_CELL] + "…"
+    text = " ".join(text.translate(LOOK_ALIKES).split())
+    if quoted := BYTES.fullmatch(text):
+        text = quoted[1].replace("\\x00", " ").strip()
     text = text[2:-1] if text.startswith('="') and text.endswith('"') else text.removeprefix("'")
     return "" if text.lower() in MISSING else text
 
 
 def names(cells: pd.Series) -> Any:
-    return _each(cells, bare, "", object, pd.Categorical) if is_text(cells) else cells
+    return categories(cells, bare) if is_text(cells) else cells
+
+
+def categories(cells: pd.Series, read: Callable[[Any], str]) -> "pd.Categorical[str]":
+    """What each cell reads as, and a blank for a missing one."""
+    codes, words = _each(cells, read)
+    return as_categories(codes, [*words, ""])
+
+
+def as_categories(codes: np.ndarray, words: list[str]) -> "pd.Categorical[str]":
+    """`words[codes]`, where the words may repeat."""
+    places = {word: place for place, word in enumerate(dict.fromkeys(words))}
+    renumbered = np.array([places[word] for word in words], "int32")[codes]
+    return pd.Categorical.from_codes(renumbered, dtype=_category_type(tuple(places)), validate=False)
+
+
+@lru_cache(maxsize=64)
+def _category_type(words: tuple[str, ...]) -> pd.CategoricalDtype:
+    """Making one takes longer than reading a small file's column, and most files have the same flags."""
+    return pd.CategoricalDtype(pd.Index(words, dtype="str"))
 
 
 def float_ids(cells: pd.Series) -> Any:
@@ -62,7 +77,17 @@ def float_ids(cells: pd.Series) -> Any:
             return f"{float(text.replace(',', '.')):.0f}"
         return re.sub(r"\D", "", re.sub(r"[.,]0{1,2}$", "", text)) if GROUPED.fullmatch(text) else text
 
-    return _each(cells, read, "", object, pd.Categorical) if is_text(cells) else cells
+    return categories(cells, read) if is_text(cells) else cells
+
+
+def argo_floats(platforms: Any) -> "pd.Categorical[str]":
+    """Floats' WMO numbers, with blanks for other platforms. The second of a float's seven digits is 9."""
+
+    def read(cell: Any) -> str:
+        number = re.fullmatch(r"Q?([1-7]9\d{5})(\.0)?", str(cell))  # some reports put a Q in front
+        return number[1] if number else ""
+
+    return categories(pd.Series(float_ids(pd.Series(platforms))), read)
 
 
 def decimal_mark(columns: Iterable[pd.Series]) -> str | None:
@@ -97,66 +122,8 @@ def numbers(
                 return (degrees + minutes / 60 + seconds / 3600) * (-1 if side in ("-", "S", "W") else 1)
         raise ValueError("is not a number. Correct it, or leave the cell empty.")
 
-    return _each(cells, read, np.nan, float)
-
-
-def times(cells: pd.Series, unit: str, zone: tzinfo, date_order: Callable[[], str | None]) -> np.ndarray:
-    """UTC. `date_order` is asked only if some date needs it, since it may read the whole file."""
-    if pd.api.types.is_datetime64_any_dtype(cells):
-        return _in_utc(cells, zone)
-    if "since" in unit.lower():
-        return _counted(numbers(cells), unit)
-    codes, distinct = pd.factorize(cells)
-    text = pd.Series(distinct).astype("str")
-    counts = _plain_numbers(text.str.replace(",", ".").str.strip())
-    if counts is not None:
-        for (low, high), count_unit in COUNTS.items():
-            if not ((counts < low) | (counts >= high)).any():
-                moments = _counted(np.append(counts, np.nan), count_unit)[codes]
-                return _in_utc(pd.Series(moments), zone if count_unit == SPREADSHEET_DAYS else UTC)
-    moments = np.full(len(text) + 1, np.datetime64("NaT"), "datetime64[ms]")
-    if zone is UTC:
-        iso = text.where(text.str.fullmatch(ISO))
-        moments[:-1] = _in_utc(pd.to_datetime(iso, format="ISO8601", utc=True, errors="coerce"), zone)
-    unread = np.flatnonzero(np.isnat(moments[:-1]))
-    for n, cell in zip(unread, distinct[unread].tolist(), strict=True):
-        try:
-            moments[n] = _moment(bare(cell), zone, date_order)
-        except ValueError as error:
-            raise BadCell(cells, cell, str(error)) from None
-    return moments[codes]
-
-
-def _moment(text: str, zone: tzinfo, date_order: Callable[[], str | None]) -> datetime | None:
-    if not text:
-        return None
-    number = PLAIN.fullmatch(text)
-    readings = dates.readings(text.removesuffix(".0") if number else text, zone)
-    if not readings:
-        cure = "For a count, name its unit in the header: `time (days since 1950-01-01)`."
-        raise ValueError(f"is not {dates.EXPECTED}. {cure if number else 'Correct it.'}")
-    if len(readings) < len(dates.ORDERS) or len(set(readings.values())) > 1:
-        order = date_order()
-        readings = dates.readings(text, zone, order)
-        if not readings:
-            raise ValueError(f"is no date in the order {order}. Correct it, or give another --date-order.")
-        if len(set(readings.values())) > 1:
-            raise ValueError(f"could be read in several orders. Give --date-order {' or '.join(readings)}.")
-    return next(iter(readings.values()))
-
-
-def _counted(counts: np.ndarray, unit: str) -> np.ndarray:
-    step, origin = re.split("since", unit, maxsplit=1, flags=re.IGNORECASE)
-    start = np.datetime64(dates.parse_time(origin), "ms")
-    milliseconds = np.round(counts * (1000 * SECONDS[step.lower().split()[-1].removesuffix("s")]))
-    return start + np.where(np.abs(milliseconds) < 1e14, milliseconds, np.nan).astype("timedelta64[ms]")
-
-
-def _in_utc(moments: pd.Series, zone: tzinfo) -> np.ndarray:
-    if moments.dt.tz is None:
-        summer = np.ones(len(moments), bool)
-        moments = moments.dt.tz_localize(zone, ambiguous=summer, nonexistent="shift_forward")
-    return moments.dt.tz_convert(UTC).dt.tz_localize(None).to_numpy("datetime64[ms]")
+    codes, values = _each(cells, read)
+    return np.array([*values, np.nan])[codes]
 
 
 def _plain_numbers(cells: pd.Series) -> np.ndarray | None:
@@ -183,15 +150,16 @@ def _ungrouped(text: str, decimal: str | None) -> str:
     return text.replace(mark, "")
 
 
-def _each(
-    cells: pd.Series, read: Callable[[Any], Any], blank: Any, dtype: type, wrap: Any = np.asarray
-) -> Any:
-    """Read each distinct cell once."""
-    codes, distinct = pd.factorize(cells)
+def _each(cells: pd.Series, read: Callable[[Any], Any]) -> tuple[np.ndarray, list[Any]]:
+    """Each row's place among the distinct cells, which is -1 for a missing one, and what each reads as."""
+    if isinstance(cells.array, pd.Categorical):
+        codes, distinct = cells.array.codes, cells.array.categories
+    else:
+        codes, distinct = pd.factorize(cells)
     values = []
     for cell in distinct.tolist():
         try:
             values.append(read(cell))
         except ValueError as error:
             raise BadCell(cells, cell, str(error)) from None
-    return wrap(np.array([*values, blank], dtype))[codes]
+    return codes, values

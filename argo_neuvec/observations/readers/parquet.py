@@ -7,17 +7,24 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from argo_neuvec.observations.readers.sheet import NoProfiles, Sheet, refuse_past
+from argo_neuvec.errors import UserError
+from argo_neuvec.observations.readers import columns
+from argo_neuvec.observations.readers.raw import MOST_COLUMNS, NoProfiles, RawTable, refuse_past
 from argo_neuvec.observations.store import spill, stamped
 
 
-def open_sheet(path: Path, most_rows: int) -> Sheet:
+def open_table(path: Path, most_rows: int) -> RawTable:
     with pq.ParquetFile(path) as file:
         schema = file.schema_arrow
         refuse_past(file.metadata.num_rows, most_rows, "rows")
+        refuse_past(len(schema), MOST_COLUMNS, "columns", "Leave out those that are not needed.")
     if stamped.KEY in (schema.metadata or {}):
         raise NoProfiles("It is part of a workspace's store. Use `argo-neuvec export` to get its values.")
     headers = [name for name in schema.names if not name.startswith("__index_level_")]
+
+    for name, kind in zip(schema.names, schema.types, strict=True):
+        if pa.types.is_nested(kind) and (known := columns.name_of(name)) and known.name in columns.MEASURED:
+            raise UserError(f"`{name}` holds lists. Give each level a row, as `explode` does in pandas.")
 
     def chunks(positions: Sequence[int]) -> Iterator[pd.DataFrame]:
         names, done = [headers[position] for position in positions], 0
@@ -30,7 +37,7 @@ def open_sheet(path: Path, most_rows: int) -> Sheet:
                 yield chunk.set_axis(list(positions), axis=1).set_axis(pd.RangeIndex(len(chunk)) + done + 1)
                 done += len(chunk)
 
-    return Sheet(headers, [""] * len(headers), chunks)
+    return RawTable("a Parquet table", headers, [""] * len(headers), chunks)
 
 
 def _plain(column: pa.Array) -> pa.Array:

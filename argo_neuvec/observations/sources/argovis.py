@@ -9,7 +9,7 @@ from urllib.parse import urlencode
 import pandas as pd
 
 from argo_neuvec.errors import UserError
-from argo_neuvec.observations.readers import argovis
+from argo_neuvec.observations.readers.formats import argovis
 from argo_neuvec.observations.sources import http
 from argo_neuvec.observations.sources.base import Box, Source, Transient
 

@@ -131,7 +131,7 @@ class Gdac(Source):
             path = Path(folder, "profiles.nc")
             path.write_bytes(content)
             try:
-                return list(readers.read(path))
+                return list(readers.read(path, checked=False))
             except readers.NoProfiles:
                 return []
             except UserError:

@@ -88,7 +88,7 @@ def test_the_quick_and_the_careful_reading_of_csv_agree(tmp_path, monkeypatch, c
     table = pd.DataFrame({"note": notes, "lat": np.arange(40).astype(str), "lon": "1", "again": notes[::-1]})
     table.to_csv(tmp_path / "table.csv", index=False)
     monkeypatch.setattr(delimited, "CHUNK_CELLS", chunk_cells)
-    read = pd.concat(delimited.open_sheet(tmp_path / "table.csv", None).chunks(range(4)))
+    read = pd.concat(delimited.open_table(tmp_path / "table.csv", None).chunks(range(4)))
     assert read.to_numpy().tolist() == table.to_numpy().tolist()
     lines = 1 + (table == "a\nb").sum(axis=1)
     assert read.index.tolist() == (2 + lines.cumsum() - lines).tolist()

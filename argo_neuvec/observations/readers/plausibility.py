@@ -1,0 +1,103 @@
+"""The last guard against a column that is not what its header says.
+
+It judges a file by most of its values, never by a few, and its bounds lie well beyond every real sea.
+"""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from argo_neuvec.errors import UserError
+from argo_neuvec.geo.region import Region
+from argo_neuvec.observations.readers.columns import Column
+from argo_neuvec.observations.readers.flags import is_flagged_bad
+
+HOT_SEAS = Region(32, 60, 10, 31)  # the Red Sea and the Persian Gulf
+BRACKISH_SEAS = Region(9, 56, 36, 67)  # the Baltic, the Black Sea and the Caspian
+WARM, FRESH = 30, 26  # the ocean's salinity is above the first, and its temperature at depth below the second
+
+
+class Plausibility:
+    """Keeps count over the chunks of one file."""
+
+    def __init__(self, columns: dict[str, Column]) -> None:
+        self.columns = columns
+        self.counts: Counter[tuple[str, str]] = Counter()
+        self.left_out: list[str] = []  # why, if salinity is
+
+    def checked(self, chunk: pd.DataFrame) -> pd.DataFrame:
+        """Refuses what cannot be temperature. What cannot be salinity goes, and costs no temperature."""
+        present = [
+            name for name in ("temp", "temp_adjusted", "psal", "psal_adjusted") if name in self.columns
+        ]
+        for name in present:
+            problem = (self._temperature if name.startswith("temp") else self._salinity)(name, chunk)
+            if problem:
+                problem = f"`{self.columns[name].header}` cannot be {problem}"
+                if present[0].startswith(name[:4]):  # temperature, or salinity on its own
+                    raise UserError(f"{problem}. Check that each header stands over its own column.")
+                self.left_out = self.left_out or [problem]
+        return chunk.drop(columns=chunk.filter(regex="^psal").columns) if self.left_out else chunk
+
+    def _temperature(self, name: str, chunk: pd.DataFrame) -> str | None:
+        values = chunk[name].to_numpy()
+        stated = self._count(name, "stated", _is_stated(values))
+        if self._count(name, "warm", _is_stated(values) & (values > WARM)) <= stated / 2:
+            return None
+        values = np.where(
+            _is_stated(values) & ~is_flagged_bad(chunk.get(f"{name}_qc"), len(values)), values, np.nan
+        )
+        if self._count(name, "boiling", values > 45) > stated / 2:
+            return f"sea temperature in °C: most of its values are over 45, such as {np.nanmax(values):g}"
+        pres, latitude = _pressure(chunk), np.abs(chunk["latitude"].to_numpy())
+        elsewhere = ~HOT_SEAS.contains(chunk["longitude"], chunk["latitude"])
+        highest = np.select(
+            [pres > 300, (pres > 100) | (latitude > 45), elsewhere & ((pres > 40) | (latitude > 33))],
+            [WARM, 31.5, 33.5],
+            np.nan,  # the top of the tropics, where anything goes
+        )
+        too_warm = values > highest
+        if (
+            self._count(name, "too warm", too_warm)
+            > self._count(name, "bounded", ~np.isnan(values + highest)) / 2
+        ):
+            at = np.argmax(np.where(too_warm, pres, -np.inf))
+            return (
+                f"sea temperature: it is {values[at]:g} at {pres[at]:g} dbar, and too warm for most depths "
+                "and places, as salinity would be"
+            )
+        if (salinity := name.replace("temp", "psal")) in chunk:  # the hottest seas are the saltiest
+            swapped = (values > 33) & (chunk[salinity].to_numpy() < WARM + 1)
+            if self._count(name, "swapped", swapped) > stated / 2:
+                return f"sea temperature: it seems to be swapped with `{self.columns[salinity].header}`"
+        return None
+
+    def _salinity(self, name: str, chunk: pd.DataFrame) -> str | None:
+        values = chunk[name].to_numpy()
+        stated = self._count(name, "stated", _is_stated(values))
+        if self._count(name, "fresh", _is_stated(values) & (values < WARM)) <= stated / 2:
+            return None
+        pres, unflagged = _pressure(chunk), ~is_flagged_bad(chunk.get(f"{name}_qc"), len(values))
+        bounded = (
+            _is_stated(values) & (pres > 100) & ~BRACKISH_SEAS.contains(chunk["longitude"], chunk["latitude"])
+        )
+        too_fresh = bounded & unflagged & (values < FRESH)
+        if self._count(name, "too fresh", too_fresh) > self._count(name, "bounded", bounded) / 2:
+            return f"the ocean's salinity: below 100 dbar, most of its values are under {FRESH}"
+        return None
+
+    def _count(self, name: str, kind: str, rows: Any) -> int:
+        self.counts[name, kind] += int(np.count_nonzero(rows))
+        return self.counts[name, kind]
+
+
+def _is_stated(values: np.ndarray) -> np.ndarray:
+    """Neither missing nor one of the usual fill values: -9, 99.999, 999, 9999 and the like."""
+    return (values > -5) & (values < 999) & ((values < 99) | (values >= 100))
+
+
+def _pressure(chunk: pd.DataFrame) -> np.ndarray:
+    pres = chunk["pres" if "pres" in chunk else "pres_adjusted"].to_numpy()
+    return np.where(pres < 9999, pres, np.nan)

@@ -1,0 +1,57 @@
+"""What all readers share: a file seen as a table with its own headers, whose rows come in chunks."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import cast
+
+import pandas as pd
+
+from argo_neuvec.errors import UserError
+
+MOST_ROWS = 10_000_000_000  # the whole Argo archive has about 2,000 million levels
+MOST_COLUMNS = 10_000
+
+
+class NoProfiles(UserError):
+    """The file is whole, but holds something else."""
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the user has said to settle an ambiguous file. One instance serves all the files of a command."""
+
+    date_order: str | None = None  # dmy, mdy or ymd
+    timezone: str | None = None  # of times that name none
+    decimal: str | None = None  # point or comma
+    temperature_unit: str | None = None  # celsius, kelvin or fahrenheit
+    encoding: str | None = None
+    # What the command has been told of its files so far, so that like files are described once.
+    logged: dict[str, set[str]] = field(default_factory=dict, init=False, compare=False, repr=False)
+
+
+@dataclass(frozen=True)
+class RawTable:
+    format: str  # as the user knows it
+    headers: list[str]
+    units: list[str]  # blank where the file has none apart from the header
+    # The columns at these positions, labelled by position. The index counts lines or rows, for messages.
+    chunks: Callable[[Sequence[int]], Iterator[pd.DataFrame]]
+    counted_in: str = "row"
+    # By position, what a header is to be read as, where the format knows better. A blank leaves it unread.
+    meanings: dict[int, str] = field(default_factory=dict)
+    # Text alone has these: the lines above the header, and a way to go through all of the lines.
+    preamble: Sequence[str] = ()
+    lines: Callable[[], Iterable[str]] = tuple
+
+
+class BadCell(Exception):
+    """A cell that cannot be read. Whoever knows its column and file turns it into a message."""
+
+    def __init__(self, cells: pd.Series, cell: object, problem: str) -> None:
+        super().__init__(f"{str(cell)[:60]!r} {problem}")
+        self.column, self.row = cast(int, cells.name), (cells == cell).idxmax()
+
+
+def refuse_past(amount: float, limit: float, unit: str, cure: str = "Split it into smaller files.") -> None:
+    if amount > limit:
+        raise UserError(f"It has {amount:,.0f} {unit}, past the limit of {limit:,.0f}. {cure}")
