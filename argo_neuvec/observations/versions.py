@@ -1,6 +1,6 @@
-"""Of all that has been said about a profile, what counts.
+"""Choosing among the versions of a profile.
 
-Levels have the store's columns and three more. `version` is higher for what was said later.
+Levels have the store's columns and three more. `version` is higher for what came later.
 `has_temp` and `has_psal` tell a value that was rejected from one that its file had no column for.
 """
 
@@ -15,7 +15,7 @@ MEASURED = {"temp": "temperature", "psal": "salinity"}
 SAME_CAST_SECONDS = 6 * 3600
 
 
-def trust(data_mode: pd.Series) -> np.ndarray:
+def mode_rank(data_mode: pd.Series) -> np.ndarray:
     codes, modes = pd.factorize(data_mode)
     return np.array([MODES.index(mode) for mode in modes], int)[codes]
 
@@ -61,24 +61,26 @@ def one_version(levels: pd.DataFrame) -> pd.DataFrame:
         tied = rank == _maximum(rank, profile)
         return -_maximum(np.where(tied, -np.arange(len(rank)), -len(rank)), profile)
 
-    mode, recency = trust(levels["data_mode"]), (version.astype("int64") << 33) + seconds
+    mode, recency = mode_rank(levels["data_mode"]), (version.astype("int64") << 33) + seconds
     counts = mode == _maximum(mode, profile)
     latest = highest(recency, counts)
     counts &= np.abs(seconds - seconds[latest]) <= SAME_CAST_SECONDS
     values = {name: np.where(counts, levels[name], np.float32("nan")) for name in MEASURED}
     earlier = counts & (version < version[latest])
     for name in MEASURED if earlier.any() else ():
-        speaking = counts & levels[f"has_{name}"].to_numpy()
-        values[name][_overruled(profile, version, pres, speaking)] = np.nan
+        has_variable = counts & levels[f"has_{name}"].to_numpy()
+        values[name][_superseded(profile, version, pres, has_variable)] = np.nan
 
     valued = ~np.isnan(values["temp"]) | ~np.isnan(values["psal"])
-    leader = highest(recency + (valued.astype("int64") << 62), counts)  # gives the time and the position
-    rows = np.flatnonzero(valued | (leader == np.arange(len(leader))))
+    representative = highest(
+        recency + (valued.astype("int64") << 62), counts
+    )  # gives the time and the position
+    rows = np.flatnonzero(valued | (representative == np.arange(len(representative))))
     rows = rows[np.lexsort((-version[rows], pres[rows], profile[rows]))]
     starts = run_starts(profile[rows], pres[rows])
     merged = {name: _first_good(values[name][rows], starts) for name in MEASURED}
     kept = rows[starts]
-    cast = {name: levels[name].array[leader[kept]] for name in CAST}
+    cast = {name: levels[name].array[representative[kept]] for name in CAST}
     return pd.DataFrame({**cast, "pres": levels["pres"].array[kept], **merged, "version": version[kept]})
 
 
@@ -87,18 +89,18 @@ def _first_good(values: np.ndarray, starts: np.ndarray) -> np.ndarray:
     return np.append(values, np.float32("nan"))[np.minimum.reduceat(position, starts)]
 
 
-def _overruled(
-    profile: np.ndarray, version: np.ndarray, pres: np.ndarray, speaking: np.ndarray
+def _superseded(
+    profile: np.ndarray, version: np.ndarray, pres: np.ndarray, has_variable: np.ndarray
 ) -> np.ndarray:
     """The rows whose pressure lies within the span of a later version. Each round takes one version off."""
-    overruled, rows = np.zeros(len(profile), bool), np.flatnonzero(speaking)
+    superseded, rows = np.zeros(len(profile), bool), np.flatnonzero(has_variable)
     while len(rows):
         newest = version[rows] == _maximum(version[rows], profile[rows])
         span = np.where(newest, pres[rows], np.nan)
         beyond = (pres[rows] < -_maximum(-span, profile[rows])) | (pres[rows] > _maximum(span, profile[rows]))
-        overruled[rows[~newest & ~beyond]] = True
+        superseded[rows[~newest & ~beyond]] = True
         rows = rows[~newest]
-    return overruled
+    return superseded
 
 
 def _maximum(values: np.ndarray, groups: np.ndarray) -> np.ndarray:

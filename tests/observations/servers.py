@@ -220,15 +220,15 @@ class Argovis(Server):
     """After the public source of argovis_api and ifremer-sync.
 
     It keeps the value and the flag that the data mode calls for, filters no flags unless told to, sends
-    flags only if asked, and drops a profile that lacks a variable which the request names.
+    flags only if query_terms, and drops a profile that lacks a variable which the request names.
     """
 
     endpoint = "/argo?"
 
     def select(self, query):
-        asked = {name: values[0] for name, values in parse_qs(query).items()}
-        (west, south), (east, north) = json.loads(asked["box"])
-        start, stop = (pd.Timestamp(asked[name]).tz_localize(None) for name in ("startDate", "endDate"))
+        query_terms = {name: values[0] for name, values in parse_qs(query).items()}
+        (west, south), (east, north) = json.loads(query_terms["box"])
+        start, stop = (pd.Timestamp(query_terms[name]).tz_localize(None) for name in ("startDate", "endDate"))
         table = self.table
         table = table[
             table["longitude"].between(west, east)
@@ -240,7 +240,7 @@ class Argovis(Server):
                 table["data_mode"] == "R", table[f"{name}_adjusted{end}"]
             )
         repeated = table.duplicated([*PROFILE, "pres"]).groupby([table[name] for name in PROFILE])
-        in_range = table["pres"].between(*json.loads(f"[{asked['presRange']}]"))
+        in_range = table["pres"].between(*json.loads(f"[{query_terms['presRange']}]"))
         return start, stop, table[in_range & ~repeated.transform("any")]
 
     def encode(self, request):

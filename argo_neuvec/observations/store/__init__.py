@@ -47,15 +47,15 @@ class Store:
 
     def fingerprints(self) -> dict[str, str]:
         """For each month, a text that changes exactly when `read(month)` does."""
-        return self._facts()["fingerprints"]
+        return self._metadata()["fingerprints"]
 
     def summary(self) -> dict[str, Any]:
         """Counts (values, temperature, salinity, profiles, floats) and times as text (first, newest)."""
-        return self._facts()["summary"]
+        return self._metadata()["summary"]
 
     @property
     def synthetic(self) -> bool:
-        return self._facts()["synthetic"]
+        return self._metadata()["synthetic"]
 
     def profiles(self) -> pd.DataFrame:
         """A row for each profile that has values, with its time and position."""
@@ -73,10 +73,12 @@ class Store:
         import dask
         import dask.dataframe as dd
 
-        rows, facts = self._catalogue()
-        sole = {month: facts["files"][place] for month, place in catalogue.uncontested(rows).items()}
+        rows, metadata = self._catalogue()
+        sole = {
+            month: metadata["files"][place] for month, place in catalogue.single_file_months(rows).items()
+        }
         # The fingerprints name the tasks, so a cluster never answers with a month that has since changed.
-        months = [(month, sole.get(month), mark) for month, mark in facts["fingerprints"].items()]
+        months = [(month, sole.get(month), mark) for month, mark in metadata["fingerprints"].items()]
         tasks, meta = months or [("none", None, "")], NO_VALUES.to_pandas()
         # The strings are Arrow's already, and converting them again would cost more than the reading.
         with dask.config.set({"dataframe.convert-string": False}):
@@ -88,27 +90,27 @@ class Store:
             raise ValueError(f"the values for {month} include other months")
         with self._writing() as scratch:
             parts = [] if frame.empty else [_as_levels(frame)]
-            synthetic = self._one_kind({is_synthetic(frame)} if parts else set())
+            synthetic = self._is_synthetic_with({is_synthetic(frame)} if parts else set())
             written = self._write_month("fetched", month, parts, scratch)
             return self._commit({f"fetched/{month}": written}, synthetic)[1]
 
     def add_imported(self, frames: pd.DataFrame | Iterable[pd.DataFrame]) -> pd.DataFrame:
         """Add good values, or chunks of judged levels. Returns the catalogue's rows of those now current."""
         with self._writing() as scratch:
-            by_month, marks = spill.Spill(scratch / "months"), set()
+            by_month, synthetic_flags = spill.Spill(scratch / "months"), set()
             for frame in [frames] if isinstance(frames, pd.DataFrame) else frames:
                 if not frame.empty:
-                    marks.add(is_synthetic(frame))
-                    self._one_kind(marks)
+                    synthetic_flags.add(is_synthetic(frame))
+                    self._is_synthetic_with(synthetic_flags)
                     by_month.add(_as_levels(frame), _months(frame).astype(int))
-            written, files = {}, self._facts()["files"]
-            for heap in progress(sorted(by_month.rows), "storing months"):
-                month = str(np.datetime64(heap, "M"))
+            written, files = {}, self._metadata()["files"]
+            for partition in progress(sorted(by_month.rows), "storing months"):
+                month = str(np.datetime64(partition, "M"))
                 rows, chunks = self._earlier_levels(files.get(f"imported/{month}"))
-                rows, chunks = rows + by_month.rows[heap], chain(chunks, by_month.take(heap))
+                rows, chunks = rows + by_month.rows[partition], chain(chunks, by_month.take(partition))
                 parts = spill.regroup(chunks, rows, "platform_number", scratch / month)
                 written[f"imported/{month}"] = self._write_month("imported", month, parts, scratch)
-            current = catalogue.visible(self._commit(written, self._one_kind(marks))[0])
+            current = catalogue.visible(self._commit(written, self._is_synthetic_with(synthetic_flags))[0])
         return current[current["version"] > 0]
 
     def _partition(self, task: tuple[str, str | None, str]) -> pd.DataFrame:
@@ -120,16 +122,16 @@ class Store:
 
     def _read(self, month: str, chosen: pc.Expression) -> pd.DataFrame:
         while True:
-            rows, facts = self._catalogue(month)
+            rows, metadata = self._catalogue(month)
             try:
                 parts = [
                     self._values(name, rows.filter(chosen & (pc.field("origin") == origin)))
                     for origin in ORIGINS
-                    if (name := facts["files"].get(f"{origin}/{month}"))
+                    if (name := metadata["files"].get(f"{origin}/{month}"))
                 ]
                 break
             except UserError:
-                if self._facts()["files"] == facts["files"]:  # or else a writer came between
+                if self._metadata()["files"] == metadata["files"]:  # or else a writer came between
                     raise
         values = parts[0] if len(parts) == 1 else pa.concat_tables([NO_VALUES, *parts]).sort_by(ORDER)
         return values.to_pandas(use_threads=False)
@@ -150,8 +152,8 @@ class Store:
         def chunks(path: Path) -> Iterator[pa.Table]:
             with stamped.reading(path) as (file, _):
                 for batch in file.iter_batches(spill.CHUNK_ROWS, use_threads=False):
-                    said = [np.zeros(len(batch), "int32"), *[np.ones(len(batch), bool)] * len(MEASURED)]
-                    yield pa.table([*batch.cast(SCHEMA).columns, *said], schema=LEVELS)
+                    defaults = [np.zeros(len(batch), "int32"), *[np.ones(len(batch), bool)] * len(MEASURED)]
+                    yield pa.table([*batch.cast(SCHEMA).columns, *defaults], schema=LEVELS)
 
         if name is None:
             return 0, []
@@ -168,17 +170,17 @@ class Store:
     def _month_files(self) -> list[Path]:
         return [path for origin in ORIGINS for path in self.folder.glob(f"{origin}/*.parquet")]
 
-    def _facts(self) -> dict[str, Any]:
+    def _metadata(self) -> dict[str, Any]:
         if self._is_new():
             return {"synthetic": False, **catalogue.overview(CATALOGUE.empty_table().to_pandas())}
-        with stamped.reading(self._catalogue_path) as (_, facts):
-            return facts
+        with stamped.reading(self._catalogue_path) as (_, metadata):
+            return metadata
 
     def _catalogue(self, month: str | None = None) -> tuple[pa.Table, dict[str, Any]]:
         if self._is_new():
-            return CATALOGUE.empty_table(), self._facts() | {"files": {}}
-        with stamped.reading(self._catalogue_path) as (file, facts):
-            return catalogue.read(file, month), facts
+            return CATALOGUE.empty_table(), self._metadata() | {"files": {}}
+        with stamped.reading(self._catalogue_path) as (file, metadata):
+            return catalogue.read(file, month), metadata
 
     def _write_month(self, origin: str, month: str, parts: Iterable[pa.Table], scratch: Path) -> pd.DataFrame:
         """Write the file under the name of its content, unless it is there. Returns its catalogue rows."""
@@ -205,10 +207,10 @@ class Store:
             catalogue.write(self._catalogue_path, rows, synthetic)
         return rows, changed
 
-    def _one_kind(self, marks: set[bool]) -> bool:
-        """Whether the store is synthetic once it has values with these marks."""
-        facts = self._facts()
-        kinds = marks | ({facts["synthetic"]} if facts["files"] else set())
+    def _is_synthetic_with(self, synthetic_flags: set[bool]) -> bool:
+        """Whether the store is synthetic once it has values that are marked so."""
+        metadata = self._metadata()
+        kinds = synthetic_flags | ({metadata["synthetic"]} if metadata["files"] else set())
         if len(kinds) > 1:
             raise UserError("Synthetic and real values cannot share a workspace. Use a new one for these.")
         return any(kinds)
@@ -219,7 +221,7 @@ class Store:
         made = self._is_new()
         if made:  # so that months with no catalogue always mean damage
             catalogue.write(self._catalogue_path, CATALOGUE.empty_table().to_pandas(), synthetic=False)
-        self._facts()
+        self._metadata()
         scratch = self.folder / f"{PARTIAL}{uuid.uuid4().hex[:8]}"
         try:
             scratch.mkdir()
@@ -227,7 +229,7 @@ class Store:
         finally:
             for leftover in self.folder.glob(f"{PARTIAL}*/"):
                 shutil.rmtree(leftover)
-            named = {self.folder / name for name in self._facts()["files"].values()}
+            named = {self.folder / name for name in self._metadata()["files"].values()}
             for path in set(self._month_files()) - named:
                 path.unlink()
             if made and not named:

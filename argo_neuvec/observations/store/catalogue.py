@@ -15,7 +15,14 @@ import pyarrow.parquet as pq
 from argo_neuvec.files import atomic
 from argo_neuvec.observations.schema import PROFILE, SCHEMA
 from argo_neuvec.observations.store import stamped
-from argo_neuvec.observations.versions import CAST, MEASURED, has_value, profile_numbers, run_starts, trust
+from argo_neuvec.observations.versions import (
+    CAST,
+    MEASURED,
+    has_value,
+    mode_rank,
+    profile_numbers,
+    run_starts,
+)
 
 CATALOGUE = pa.schema(
     [
@@ -49,7 +56,7 @@ def _hash(columns: Iterable[np.ndarray]) -> np.ndarray:
 
 
 def updated(before: pd.DataFrame, written: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    """The catalogue with new rows for each "origin/month" written. `version` is 0 where nothing was said."""
+    """The catalogue with new rows for each "origin/month" written. `version` is 0 in the other rows."""
     kept = before[~_places(before).isin(list(written))]
     rows = pd.concat([kept.assign(version=0), *written.values()], ignore_index=True)
     rows["current"] = rows["checksum"].isin(before["checksum"][before["current"]])
@@ -58,11 +65,11 @@ def updated(before: pd.DataFrame, written: dict[str, pd.DataFrame]) -> pd.DataFr
 
 def _choose_current(catalogue: pd.DataFrame) -> pd.DataFrame:
     ranked = catalogue.assign(
-        trust=trust(catalogue["data_mode"]),
+        mode_rank=mode_rank(catalogue["data_mode"]),
         fetched=catalogue["origin"] == "fetched",  # a refresh keeps these up to date
         numbered=catalogue["cycle_number"] >= 0,
         minute=catalogue["time"].dt.floor("min"),
-    ).sort_values(["trust", "numbered", "fetched", "version", "current", "time"], ascending=False)
+    ).sort_values(["mode_rank", "numbered", "fetched", "version", "current", "time"], ascending=False)
     best = ranked.drop_duplicates(PROFILE)
     # A profile that came with no cycle number is known by its time.
     moment = ["platform_number", "minute"]
@@ -94,7 +101,7 @@ def visible(catalogue: pd.DataFrame) -> pd.DataFrame:
     return catalogue[catalogue["current"] & (catalogue["values"] > 0)]
 
 
-def uncontested(rows: pa.Table) -> dict[str, str]:
+def single_file_months(rows: pa.Table) -> dict[str, str]:
     """The "origin/month" of each month that is one file, with no version in it that has lost."""
     places = rows.group_by(["month", "origin"]).aggregate([("current", "all")]).to_pandas()
     sole = places[places["current_all"] & ~places["month"].duplicated(keep=False)]
@@ -132,6 +139,6 @@ def read(file: pq.ParquetFile, month: str | None) -> pa.Table:
 
 
 def write(path: Path, rows: pd.DataFrame, synthetic: bool) -> None:
-    facts = {"synthetic": synthetic and not rows.empty, **overview(rows)}
-    with atomic(path) as partial, stamped.writer(partial, CATALOGUE, **facts) as writer:
+    metadata = {"synthetic": synthetic and not rows.empty, **overview(rows)}
+    with atomic(path) as partial, stamped.writer(partial, CATALOGUE, **metadata) as writer:
         writer.write_table(pa.Table.from_pandas(rows, CATALOGUE, preserve_index=False, nthreads=1), 20_000)

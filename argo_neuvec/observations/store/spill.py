@@ -1,4 +1,4 @@
-"""Rows sorted into heaps on disk, so that an archive of any size passes through a chunk of memory."""
+"""Rows sorted into partitions on disk, so that an archive of any size passes through a chunk of memory."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -17,22 +17,22 @@ class Spill:
         self.folder = folder
         self.rows: Counter[int] = Counter()
 
-    def add(self, table: pa.Table, heaps: np.ndarray) -> None:
-        """Put each row on the heap with its number."""
-        table = table.take(np.argsort(heaps, kind="stable"))
-        numbers, counts = np.unique(heaps, return_counts=True)
+    def add(self, table: pa.Table, partitions: np.ndarray) -> None:
+        """Put each row in the partition with its number."""
+        table = table.take(np.argsort(partitions, kind="stable"))
+        numbers, counts = np.unique(partitions, return_counts=True)
         options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
-        for heap, count, end in zip(numbers.tolist(), counts.tolist(), counts.cumsum(), strict=True):
+        for partition, count, end in zip(numbers.tolist(), counts.tolist(), counts.cumsum(), strict=True):
             with (
-                (self.folder / str(heap)).open("ab") as file,
+                (self.folder / str(partition)).open("ab") as file,
                 pa.ipc.new_stream(file, table.schema, options=options) as stream,
             ):
                 stream.write_table(table.slice(end - count, count))
-            self.rows[heap] += count
+            self.rows[partition] += count
 
-    def take(self, heap: int) -> Iterator[pa.Table]:
-        """Empty a heap, a chunk at a time, in the order that its rows came."""
-        path = self.folder / str(heap)
+    def take(self, partition: int) -> Iterator[pa.Table]:
+        """Empty a partition, a chunk at a time, in the order that its rows came."""
+        path = self.folder / str(partition)
         with pa.OSFile(str(path)) as file:
             while file.tell() < file.size():
                 tables, rows = [], 0
@@ -48,9 +48,9 @@ def regroup(chunks: Iterable[pa.Table], rows: int, key: str, scratch: Path) -> I
     if rows <= CHUNK_ROWS:
         yield pa.concat_tables(chunks)
         return
-    heaps = Spill(scratch)
+    partitions = Spill(scratch)
     for chunk in chunks:
         codes, values = pd.factorize(chunk[key].to_pandas())
-        heaps.add(chunk, pd.util.hash_array(values.to_numpy())[codes] % (rows // CHUNK_ROWS + 1))
-    for heap in sorted(heaps.rows):
-        yield pa.concat_tables(heaps.take(heap))
+        partitions.add(chunk, pd.util.hash_array(values.to_numpy())[codes] % (rows // CHUNK_ROWS + 1))
+    for partition in sorted(partitions.rows):
+        yield pa.concat_tables(partitions.take(partition))

@@ -15,19 +15,19 @@ FORMAT = 1
 KEY = b"argo_neuvec"
 
 
-def writer(path: Path, schema: pa.Schema, **facts: Any) -> pq.ParquetWriter:
-    stamped = schema.with_metadata({KEY: json.dumps({"format": FORMAT, **facts})})
+def writer(path: Path, schema: pa.Schema, **metadata: Any) -> pq.ParquetWriter:
+    stamped = schema.with_metadata({KEY: json.dumps({"format": FORMAT, **metadata})})
     return pq.ParquetWriter(path, stamped, compression="zstd", write_page_checksum=True)
 
 
 @contextmanager
 def reading(path: Path) -> Iterator[tuple[pq.ParquetFile, dict[str, Any]]]:
-    """The open file and the facts in its footer."""
+    """The open file and the metadata in its footer."""
     try:
         with pq.ParquetFile(path, page_checksum_verification=True) as file:
-            facts = json.loads((file.metadata.metadata or {})[KEY])
-            require_format(facts["format"], FORMAT, path)
-            yield file, facts
+            metadata = json.loads((file.metadata.metadata or {})[KEY])
+            require_format(metadata["format"], FORMAT, path)
+            yield file, metadata
     except (OSError, ValueError, KeyError) as error:
         if isinstance(error, OSError) and error.errno and not isinstance(error, FileNotFoundError):
             raise
