@@ -29,7 +29,7 @@ OUTSIDE_REGION = "outside the region"
 OUTSIDE_DATES = "outside the dates"
 NOT_DELAYED_MODE = "not stated to be in delayed mode (research_quality is set)"
 UNCERTAIN_PRESSURE = f"pressure error over {LARGEST_PRESSURE_ERROR} dbar (research_quality is set)"
-REPEATED = "repeated, or relocated by another version of the profile"
+REPEATED = "repeated, or replaced by another version of the profile"
 
 # Every column that the rule looks at.
 RAW_COLUMNS = (

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -99,6 +100,29 @@ def test_without_a_data_mode_adjusted_values_are_used_where_a_profile_has_them()
 def test_each_parameter_may_have_its_own_data_mode():
     values = good(cast(mode="D", temp=10, psal=30, psal_data_mode="R"))
     assert (set(values["temp"]), set(values["psal"])) == ({10.5}, {30})
+
+
+@pytest.mark.parametrize("error", ["pres_adjusted_error", "pres_error"])
+def test_research_quality_keeps_delayed_mode_with_a_known_pressure(error):
+    raw = joined(
+        cast(cycle=1, pres=(5, 10, 15, 20), mode="D", **{error: [20, 20.1, 99999, np.nan]}),
+        cast(cycle=2, mode="A"),
+        cast(cycle=3, mode="D", temp_adjusted_qc=["5", "8", "2"], psal_data_mode="A"),
+    )
+    values, dropped = quality.good_values(raw, replace(WORLD, research_quality=True))
+    assert values[["cycle_number", "pres"]].to_numpy().tolist() == [
+        [1, 5.5],
+        [1, 15.5],
+        [1, 20.5],
+        [3, 200.5],
+    ]
+    assert values["psal"].notna().tolist() == [True, True, True, False]
+    assert dropped == {quality.UNCERTAIN_PRESSURE: 1, quality.NOT_DELAYED_MODE: 3, "bad temperature flag": 2}
+
+
+def test_a_repeated_level_is_counted_as_such():
+    dropped = quality.good_values(cast(pres=(5, 5)))[1]
+    assert dropped == {"repeated, or replaced by another version of the profile": 1}
 
 
 def test_synthetic_rows_keep_their_mark_and_never_mix():

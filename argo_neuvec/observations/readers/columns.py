@@ -169,9 +169,9 @@ def _flags_by_place(labels: list[str], matches: list[Match | None]) -> dict[int,
             "Name each for its own: temp_qc, psal_qc or pres_qc."
         )
     if len(bare) == 1 and not bare[min(bare)][0].startswith(("qf", "qv")):
-        # One `flag` after both variables may be meant for either, or for the row.
-        before = {match.name[:4] for match in matches[: min(bare)] if match}
-        if before >= {"temp", "psal"}:
+        # A lone `flag` may be meant for the whole row, unless it follows the first variable.
+        before = [match.name[:4] if match else "" for match in matches[: min(bare)]]
+        if before[-1:] not in (["temp"], ["psal"]) or {"temp", "psal"} <= set(before):
             return {}
     return {
         position: Match(FLAGGED[variable.name], OTHER_FLAG, scheme)

@@ -120,7 +120,7 @@ class Converter:
 def _refuse_other_scales(header: str, values: np.ndarray, flagged: Any) -> None:
     if not (values > POSSIBLE["temp"][1]).any():
         return
-    values = values[~flags.is_flagged_bad(flagged, len(values))]
+    values = values[~flags.is_rejected(flagged, len(values))]
     values = values[(values > -5) & (values < 330) & (values != 99)]  # no fill values
     kelvin = values.size and (values > 265).mean() > 0.5
     fahrenheit = values.size and (values > 27).mean() > 0.98 and (values > POSSIBLE["temp"][1]).mean() > 0.1

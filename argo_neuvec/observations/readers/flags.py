@@ -24,7 +24,7 @@ class Scheme:
     unchecked: str | None = None
 
     def __str__(self) -> str:
-        return f"{self.name}: {' and '.join(self.good)} good"
+        return f"{self.name} ({' and '.join(self.good)} good)"
 
 
 ARGO = Scheme("Argo", ("1", "2"))
@@ -133,9 +133,9 @@ def worst(*flags: Any) -> "pd.Categorical[str]":
     return cells.categories(pd.Series(np.where(bad, 4, np.maximum.reduce(numbers))), _spelled)
 
 
-def is_flagged_bad(flags: Any, rows: int) -> np.ndarray:
-    """Which of the rows have Argo's flag 3 or 4, if there are flags."""
-    return np.zeros(rows, bool) if flags is None else _among(flags, "3", "4")
+def is_rejected(flags: Any, rows: int) -> np.ndarray:
+    """Which of the rows have a flag that is not good, if there are flags."""
+    return np.zeros(rows, bool) if flags is None else ~_among(flags, *ARGO.good)
 
 
 def _among(flags: Any, *wanted: str) -> np.ndarray:

@@ -12,7 +12,7 @@ import pandas as pd
 from argo_neuvec.errors import UserError
 from argo_neuvec.geo.region import Region
 from argo_neuvec.observations.readers.columns import Column
-from argo_neuvec.observations.readers.flags import is_flagged_bad
+from argo_neuvec.observations.readers.flags import is_rejected
 
 HOT_SEAS = Region(32, 60, 10, 31)  # the Red Sea and the Persian Gulf
 BRACKISH_SEAS = Region(9, 56, 36, 67)  # the Baltic, the Black Sea and the Caspian
@@ -47,7 +47,7 @@ class Plausibility:
         if self._count(name, "warm", _is_stated(values) & (values > WARM)) <= stated / 2:
             return None
         values = np.where(
-            _is_stated(values) & ~is_flagged_bad(chunk.get(f"{name}_qc"), len(values)), values, np.nan
+            _is_stated(values) & ~is_rejected(chunk.get(f"{name}_qc"), len(values)), values, np.nan
         )
         if self._count(name, "boiling", values > 45) > stated / 2:
             return f"sea temperature in °C: most of its values are over 45, such as {np.nanmax(values):g}"
@@ -79,7 +79,7 @@ class Plausibility:
         stated = self._count(name, "stated", _is_stated(values))
         if self._count(name, "fresh", _is_stated(values) & (values < WARM)) <= stated / 2:
             return None
-        pres, unflagged = _pressure(chunk), ~is_flagged_bad(chunk.get(f"{name}_qc"), len(values))
+        pres, unflagged = _pressure(chunk), ~is_rejected(chunk.get(f"{name}_qc"), len(values))
         bounded = (
             _is_stated(values) & (pres > 100) & ~BRACKISH_SEAS.contains(chunk["longitude"], chunk["latitude"])
         )

@@ -14,19 +14,27 @@ from argo_neuvec.observations.readers.raw import Options
 log = logging.getLogger(__name__)
 
 MOST_OF_A_KIND = 10
-WORDS = {"platform_number": "float", "cycle_number": "cycle", "pres": "pressure", "depth": "depth"}
-WORDS |= {"temp": "temperature", "psal": "salinity", "vertical_sampling_scheme": "sampling"}
-ORDER = ["platform_number", "cycle_number", "direction", "data_mode", "vertical_sampling_scheme", "time"]
-ORDER += ["longitude", "latitude", "position", "pres", "depth", "temp", "psal", "synthetic"]
+GROUPS = {  # how standard names begin, and the word for each
+    "platform_number": "float",
+    "cycle_number": "cycle",
+    "direction": "direction",
+    "data_mode": "data mode",
+    "vertical_sampling_scheme": "sampling",
+    **{name: name for name in ("time", "longitude", "latitude", "position", "depth")},
+    "pres": "pressure",
+    "temp": "temperature",
+    "psal": "salinity",
+    "synthetic": "synthetic",
+}
 
 
 def once(options: Options, kind: str, path: Path, message: str, level: int = logging.WARNING) -> None:
-    """Log what is true of a file, unless it has been said of another. Each kind has only so many lines."""
-    said = options.logged.setdefault(kind, set())
-    if message in said or len(said) > MOST_OF_A_KIND:
+    """Log what is true of a file, unless it was logged for another. Each kind has only so many lines."""
+    logged = options.logged.setdefault(kind, set())
+    if message.lower() in logged or len(logged) > MOST_OF_A_KIND:
         return
-    said.add(message)
-    if len(said) > MOST_OF_A_KIND:
+    logged.add(message.lower())
+    if len(logged) > MOST_OF_A_KIND:
         log.log(level, "More files differ in their %s, which are not shown.", kind)
     else:
         log.log(level, "%s, and any file like it: %s", path, message)
@@ -34,40 +42,55 @@ def once(options: Options, kind: str, path: Path, message: str, level: int = log
 
 def describe(path: Path, converter: Converter) -> None:
     """After the first chunk, which shows how the times are read."""
-    table, schemes = converter.table, converter.flags.schemes
-    lines: dict[str, list[str]] = {name: [] for name in ORDER}
-    used = set()
-    for name, column in sorted(
-        converter.columns.items(), key=lambda item: (item[0].endswith("_qc"), item[1].position)
-    ):
-        if (name in times.PARTS and name not in converter.times.used) or (
-            name.endswith("_qc") and name not in schemes
-        ):
-            continue
-        used.add(column.position)
-        group = "time" if name in times.PARTS else next(group for group in ORDER if name.startswith(group))
-        group = "depth" if group == "pres" and "depth" in converter.columns else group
-        if name in schemes:
-            lines[group].append(f"flags `{column.header[:60]}` ({schemes[name]})")
-        else:
-            unit = converter.times.counted_as if name in ("time", "date") else ""
-            unit = unit or (column.unit[:60] if column.unit not in column.header else "")
-            lines[group].append(f"`{column.header[:60]}`" + f" ({unit})" * bool(unit))
-    listed = "".join(
-        f"\n  {WORDS.get(group, group.replace('_', ' ')):<12} {', '.join(parts)}"
-        for group, parts in lines.items()
-        if parts
+    table = converter.table
+    used = {name: column for name, column in converter.columns.items() if _is_used(name, converter)}
+    groups: dict[str, list[str]] = {group: [] for group in GROUPS}
+    for name in sorted(used, key=lambda name: used[name].position):
+        stem = "time" if name in times.PARTS else "depth" if name == "pres_qc" and "depth" in used else name
+        groups[next(filter(stem.startswith, GROUPS))].append(name)
+    lines = "".join(
+        f"\n  {GROUPS[group]:<12} {_listed(names, converter)}" for group, names in groups.items() if names
     )
-    once(converter.options, "columns", path, f"read as {table.format}.{listed}", logging.INFO)
+    schemes = "; ".join(sorted(set(map(str, converter.flags.schemes.values()))))
+    heading = f"read as {table.format}" + f", with flags as in {schemes}" * bool(schemes)
+    once(converter.options, "columns", path, f"{heading}.{lines}", logging.INFO)
+
+    positions = {column.position for column in used.values()}
     unused = [
-        f"`{header.strip()[:60]}`"
-        for position, header in enumerate(table.headers)
-        if position not in used and columns.looks_like_a_flag(header)
+        name for n, name in enumerate(table.headers) if n not in positions and columns.looks_like_a_flag(name)
     ]
     if unused:
-        names = ", ".join(list(dict.fromkeys(unused))[:20])
         cure = "If one is a flag of temperature, salinity or pressure, name it temp_qc, psal_qc or pres_qc."
-        once(converter.options, "unused flags", path, f"not used, though named like flags: {names}. {cure}")
+        message = f"not used, though named like flags: {_quoted(unused[:20])}. {cure}"
+        once(converter.options, "unused flags", path, message)
+
+
+def _is_used(name: str, converter: Converter) -> bool:
+    if name in times.PARTS:
+        return name in converter.times.used
+    return name in converter.flags.schemes or not name.endswith("_qc")
+
+
+def _listed(names: list[str], converter: Converter) -> str:
+    """The columns of one quantity, the units that their headers do not show, and their flags."""
+    schemes = converter.flags.schemes
+    values = [converter.columns[name] for name in names if name not in schemes]
+    units = [column.unit[:60] for column in values if column.unit not in column.header]
+    if names[0] in times.PARTS and converter.times.counted_as:
+        units = [converter.times.counted_as]
+    parts = [
+        _quoted([column.header for column in values]) + "".join(f" ({unit})" for unit in dict.fromkeys(units))
+    ]
+    if flags := [name for name in names if name in schemes]:
+        whose = f" ({schemes[flags[0]].name})" * (len(set(schemes.values())) > 1)
+        parts.append(f"flags {_quoted([converter.columns[name].header for name in flags])}{whose}")
+    return "; ".join(filter(None, parts))
+
+
+def _quoted(headers: list[str]) -> str:
+    """A header is the user's text, and may hold line breaks or a terminal's escape codes."""
+    printable = ("".join(filter(str.isprintable, header.strip()[:60])) for header in headers)
+    return ", ".join(f"`{header}`" for header in dict.fromkeys(printable))
 
 
 def losses(path: Path, converter: Converter, plausibility: Plausibility) -> None:

@@ -175,8 +175,8 @@ def test_the_columns_taken_and_the_flags_not_used_are_logged_once_for_like_files
             )
         )
     columns, unused = said
-    assert "0.csv" in columns and "separated by commas" in columns
-    assert re.search(r"temperature +`TEMP`, flags `tempFlag` \(Argo", columns) and re.search(
+    assert "0.csv" in columns and "by commas, with flags as in Argo (1 and 2 good)" in columns
+    assert re.search(r"temperature +`TEMP`; flags `tempFlag`", columns) and re.search(
         "depth +`depth`", columns
     )
     assert "not used, though named like flags: `flag`, `doxy_qc`." in unused
