@@ -78,7 +78,7 @@ class Times:
 
     def _day(self, source: str, given: dict[str, pd.Series]) -> pd.Series:
         if source == "year":
-            year, month, day = (_text(given[name]) for name in CALENDAR)
+            year, month, day = (_text(given[name], 2 * (name != "year")) for name in CALENDAR)
             if day.str.contains(r"^\d+[.,]\d+$").any():
                 days = cells.numbers(given["day"])
                 clock = _as_clock(days % 1 * 86400, day.index)
@@ -262,9 +262,17 @@ def _from_decimal_years(years: np.ndarray) -> np.ndarray:
     return start + (end - start) * (np.nan_to_num(years) % 1)
 
 
-def _text(column: pd.Series) -> pd.Series:
-    spelled = cells.categories(column, lambda cell: re.sub(r"^(\d+)[.,]0+$", r"\1", cells.bare(cell)))
-    return pd.Series(spelled, column.index).astype("str")
+def _text(column: pd.Series, digits: int = 0) -> pd.Series:
+    """Each cell as bare text. Whole numbers lose their ".0", and are filled out to `digits` with zeros."""
+
+    def spelled(cell: Any) -> str:
+        text = str(cell)
+        if text.strip("0123456789:-"):
+            text = re.sub(r"^(\d+)[.,]0+$", r"\1", cells.bare(cell))
+        return text.zfill(digits) if text.isdigit() else text if text.strip("-") else ""
+
+    codes, distinct = pd.factorize(column)
+    return pd.Series(pd.array([*map(spelled, distinct.tolist()), ""], "str").take(codes), column.index)
 
 
 def _as_clock(seconds: np.ndarray, index: Any) -> pd.Series:
