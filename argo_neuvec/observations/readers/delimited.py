@@ -191,10 +191,13 @@ class Body:
             return True
         shapes = self._shapes
         if (short := self.usual_width - len(row)) > 0:
+            last = self.known[-1]
+            if _shape(row[last]) == "text" and shapes[last] and "text" not in shapes[last]:
+                return False
             # Had a cell been lost at or before the nth, what stands there would belong further on.
             return any(
                 all(_shape(row[n]) not in later for later in shapes[n + 1 : n + 1 + short])
-                for n in (self.known[-1], len(row) - 1)
+                for n in (last, len(row) - 1)
             )
         if "" in shapes[self.width - 1] and _shape(row[self.width - 1]) in shapes[self.width - 2] - {""}:
             return False  # it may as well have a cell too many, and its last one empty

@@ -75,6 +75,7 @@ def test_no_space_or_blank_shifts_a_column(saved, name):
         ("pres,temp,psal,oxygen", "5,20.5,35.5,210.5", "9,35.5,210.5"),
         ("pres,temp,psal,ship", "5,20.5,35.5,Star", "9,35.5,Star"),
         ("pres,temp,psal,note", "5,20.5,35.5,", "9,35.5,"),
+        ("pres,temp,psal,note", "5,20.5,35.5,", "9,35.5,the only note"),
         ("pres,temp,psal", "5,20.5,35.5,", "9,35.5,"),
         ("pres,temp,psal", "5,20.5,35.5", "9,20,25,"),
         ("pres,temp,psal", "5,20.5,35.5", "9,7.5,20.5,35.5"),

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from argo_neuvec.observations.readers import netcdf, units
+from argo_neuvec.observations.readers import columns, netcdf, units
 from argo_neuvec.observations.readers.netcdf import Field, Index
 from argo_neuvec.observations.readers.raw import NoProfiles, RawTable
 
@@ -22,10 +22,11 @@ AS_IN_ARGO += ["VERTICAL_SAMPLING_SCHEME", "PRES_ADJUSTED_ERROR"]
 
 
 def recognises(dataset: Any) -> bool:
-    names_a_float = any(
-        dataset[name].ndim for name in ("PLATFORM_NUMBER", "PLATFORM_CODE") if name in dataset.variables
-    )
-    return "TIME" in dataset.dimensions and bool(_platform(dataset)) and not names_a_float
+    if "TIME" not in dataset.dimensions or "LATITUDE" not in dataset.variables or not _platform(dataset):
+        return False
+    # A file that names the platform of each profile is read as Argo's are.
+    along_time = (name for name, variable in dataset.variables.items() if "TIME" in variable.dimensions)
+    return all(match.name != "platform_number" for match in map(columns.name_of, along_time) if match)
 
 
 def table(dataset: Any) -> RawTable:
@@ -43,10 +44,8 @@ def table(dataset: Any) -> RawTable:
     ]
     for name in sorted(present - {"DEPH"} if "PRES" in present else present):
         versions = _versions(dataset, name)
-        label, unit = (
-            " or ".join(version.name for version in versions),
-            str(getattr(versions[0], "units", "")),
-        )
+        label = " or ".join(version.name for version in versions)
+        unit = str(getattr(versions[0], "units", ""))
         read = _pressure if name == "PRES" and "DEPH" in present else _chosen
         fields.append(Field(name, label, unit, partial(read, dataset, name, "")))
         if flags := [f"{version.name}_QC" for version in versions if f"{version.name}_QC" in variables]:
