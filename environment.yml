@@ -5,6 +5,7 @@ channels:
 dependencies:
   - python>=3.11
   - bokeh>=3.9,<4
+  - cachetools
   - cartopy>=0.25
   - cmocean>=4
   - contourpy>=1.3

@@ -84,8 +84,8 @@ def at_profiles(workspace: Workspace) -> tuple[float, float]:
 
 def largest_steps(workspace: Workspace, lines: int = 8) -> dict[str, float]:
     """In °C, along lines through profiles: 20° of longitude at 200 dbar, 100 days, and the water column."""
-    profiles = workspace.mapper().profiles
-    chosen = np.random.default_rng(0).choice(profiles.sizes["profile"], lines)
+    profiles = workspace.observations().between().casts
+    chosen = np.random.default_rng(0).choice(len(profiles), lines)
     steps = dict.fromkeys(["0.002°", "15 minutes", "0.05 dbar"], 0.0)
     for row in chosen:
         here = {name: profiles[name].to_numpy()[row] for name in ("time", "longitude", "latitude")} | {

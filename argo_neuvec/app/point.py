@@ -60,7 +60,9 @@ class PointTab(Tab):
             km=km[rows], pres=[casts.levels] * len(rows), reading=list(casts.values[rows])
         )
         passed = np.flatnonzero((km <= NEARBY_KM) & (np.abs(days) <= SERIES_DAYS[-1]))
-        weights = mapper.weights(view.date, *point, view.pressure)
+        weights = casts.table.reset_index(names="profile").merge(
+            mapper.weights(view.date, *point, view.pressure)
+        )
         neighbours = casts.describe(weights["profile"].to_numpy(), view.pressure)
         neighbours = neighbours.assign(weight=weights["weight"].to_numpy(), km=km[neighbours.index])
         series = sections.columns(mapper, view.date + SERIES_DAYS, *point, view.pressure).isel(pres=0)

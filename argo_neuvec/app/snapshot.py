@@ -30,7 +30,7 @@ class Snapshot:
         self.source = config.source
         self.scores = scores
         self.chart = look.Chart(self.region)
-        self.casts = Readings(mapper.profiles)
+        self.casts = Readings(mapper.observations.between())
         self.days = np.unique(self.casts.day)
         self.first, self.last = self.days[0], self.days[-1] + DAYS_PAST_THE_DATA
         self.opening_day = mapper.well_observed_day()

@@ -53,15 +53,23 @@ def evaluate(options: argparse.Namespace) -> None:
     if options.json:
         print(json.dumps(scores))
     else:
-        kind = "synthetic " * scores["synthetic"]
-        print(f"On {scores['profiles']:,} profiles of {scores['floats']} held-out {kind}floats:")
-        print(f"{'':14}" + "".join(f"{title:>16}" for title in COLUMNS.values()))
-        rows = {scores["model"]: scores, "standard error": {key: scores[f"{key}_se"] for key in COLUMNS}}
-        rows |= scores.get("peers", {}) | {
-            f"fold {fold}": row for fold, row in scores.get("by_fold", {}).items()
-        }
-        for label, row in rows.items():
-            if row["mse"] is not None:
-                print(f"{label:14}" + "".join(f"{row[key]:#16.3g}" for key in COLUMNS))
+        _print_scores(scores["model"], scores, scores)
+        if "salinity" in scores:
+            print("\nSalinity:")
+            _print_scores(scores["model"], scores["salinity"], scores)
     if options.folds is None:
         log.info("The report is %s", workspace.published() / "report.html")
+
+
+def _print_scores(model: str, own: dict, scores: dict) -> None:
+    kind = "synthetic " * scores["synthetic"]
+    simulated = ", with SIMULATED gridded fields" * bool(scores["simulated_fields"] and not kind)
+    print(f"On {own['profiles']:,} profiles of {own['floats']} held-out {kind}floats{simulated}:")
+    rows = {model: own, "standard error": {key: own[f"{key}_se"] for key in COLUMNS}, **own.get("peers", {})}
+    rows |= {f"without {field}": row for field, row in own.get("without", {}).items()}
+    rows |= {f"fold {fold}": row for fold, row in own.get("by_fold", {}).items()}
+    width = max(map(len, rows))
+    print(" " * width + "".join(f"{title:>16}" for title in COLUMNS.values()))
+    for label, row in rows.items():
+        if row["mse"] is not None:
+            print(label.ljust(width) + "".join(f"{row[key]:#16.3g}" for key in COLUMNS))

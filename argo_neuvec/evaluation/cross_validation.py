@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from argo_neuvec.covariates.store import GridStore
 from argo_neuvec.errors import UserError
 from argo_neuvec.evaluation.holdout import errors_of
-from argo_neuvec.evaluation.scores import scores_by_float
+from argo_neuvec.evaluation.scores import of_each_variable, scores_by_float, without_floats
 from argo_neuvec.models.trained import fit
-from argo_neuvec.observations.profiles import Observations, on_levels
+from argo_neuvec.observations.dataset import Observations
+from argo_neuvec.observations.profiles import Profiles, on_levels
 
 log = logging.getLogger(__name__)
 
@@ -26,22 +28,36 @@ def fold_of(name: str, folds: int) -> int:
     return (int(name) if name.isdecimal() else zlib.crc32(name.encode())) % folds
 
 
-def cross_validate(name: str, observations: Observations, folds: int) -> dict[str, Any]:
+def cross_validate(
+    name: str, observations: Observations, grids: GridStore | None, folds: int
+) -> dict[str, Any]:
     """The scores of the model called `name`, pooled over all folds, and those of each under `by_fold`."""
     if not 2 <= folds <= len(observations.floats):
         raise UserError(f"Give from 2 folds to as many as there are floats, {len(observations.floats)}.")
-    top, bottom = observations.profiles["pres"].to_numpy()[[0, -1]]
-    levels = STANDARD_LEVELS[(top <= STANDARD_LEVELS) & (bottom >= STANDARD_LEVELS)]
-    levels = levels if len(levels) > 1 else np.linspace(top, bottom, 5)[1:-1]
-    targets = on_levels(observations.values, observations.variable.column, levels, within_span=True)
-    fold = np.array([fold_of(wmo, folds) for wmo in targets["platform_number"].to_numpy()])
+    targets = standard_targets(observations)
+    fold = np.array([fold_of(wmo, folds) for wmo in targets.floats])
     errors = {}
     for number in np.unique(fold).tolist():
         log.info("Fold %d of %d.", number + 1, folds)
-        known = observations.without([wmo for wmo in observations.floats if fold_of(wmo, folds) == number])
-        errors[number] = errors_of(fit(name, known).condition(known), targets.isel(profile=fold == number))
-    by_fold = {str(number): scores_by_float(table) for number, table in errors.items()}
-    for scores in by_fold.values():
-        del scores["by_float"]
-    pooled = scores_by_float(pd.concat(errors.values(), ignore_index=True))
-    return {"model": name, "folds": folds, **pooled, "by_fold": by_fold}
+        known = observations.without(
+            [wmo for wmo in observations.floats.index if fold_of(wmo, folds) == number]
+        )
+        predictor = fit(name, known, grids).condition(known, grids)
+        errors[number] = errors_of(predictor, targets.take(fold == number))
+
+    def pooled(variable: int) -> dict[str, Any]:
+        tables = {str(number): each[variable] for number, each in errors.items() if len(each[variable])}
+        by_fold = {number: without_floats(scores_by_float(table)) for number, table in tables.items()}
+        return scores_by_float(pd.concat(tables.values(), ignore_index=True)) | {"by_fold": by_fold}
+
+    return {"model": name, "folds": folds, **of_each_variable(pooled, observations.variables)}
+
+
+def standard_targets(observations: Observations) -> Profiles:
+    """Every profile, at the STANDARD_LEVELS that it spans."""
+    top, bottom = observations.levels[[0, -1]]
+    levels = STANDARD_LEVELS[(top <= STANDARD_LEVELS) & (bottom >= STANDARD_LEVELS)]
+    levels = levels if len(levels) > 1 else np.linspace(top, bottom, 5)[1:-1]
+    months, columns = observations.months, [variable.column for variable in observations.variables]
+    rows = (months.select(months.store.read(month)) for month in months.summaries)
+    return Profiles.joined([on_levels(month, columns, levels, within_span=True) for month in rows])

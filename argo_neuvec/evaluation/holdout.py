@@ -1,98 +1,105 @@
 """A model's errors on the floats that were held out of its training."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
-import xarray as xr
 from scipy.spatial import KDTree
 
+from argo_neuvec.covariates.store import GridStore
 from argo_neuvec.errors import UserError
 from argo_neuvec.evaluation.scores import error_table
 from argo_neuvec.geo.sphere import cartesian
 from argo_neuvec.models.protocol import Predictor
 from argo_neuvec.models.trained import TrainedModel, held_out
-from argo_neuvec.observations.profiles import CAST, DAY, NEARBY_DAYS, SITE, Observations
+from argo_neuvec.observations.dataset import Observations
+from argo_neuvec.observations.profiles import DAY, NEARBY_DAYS, SITE, Points, Profiles
 
 LEVELS = 13  # a float that samples finely counts no more than any other
 MOST_PROFILES_SCORED = 5_000
+NEWEST_PROFILES = 200_000  # of a larger archive, which the scored ones are taken from
 CLIMATE_PROFILES, SEASON_KM = 30, 250
 
 
 class HoldOut:
-    """The held-out floats, and all others to predict them from."""
+    """The held-out floats, and all others to predict them from. Errors are a table for each variable."""
 
-    def __init__(self, observations: Observations) -> None:
-        names = held_out(observations.floats)
-        if not names or len(names) == len(observations.floats):
+    def __init__(self, observations: Observations, grids: GridStore | None = None) -> None:
+        newest = observations.between(observations.since_the_last(NEWEST_PROFILES))
+        names, floats = held_out(observations.floats.index), newest.floats
+        scored = floats.isin(names).to_numpy()
+        measured = ~np.isnan(newest.values).all(2)
+        if not (measured[scored].any(0) & measured[~scored].any(0)).all():
             raise UserError(
-                f"The {len(observations.floats)} floats are too few to score a model on some and predict "
-                "from the others. Widen the region or the dates, and fetch or import more."
+                f"The {floats[measured.all(1)].nunique()} floats are too few to score a model on some and "
+                "predict from the others. Widen the region or the dates, and fetch or import more."
             )
-        self.known = observations.without(names)
-        profiles = observations.without(self.known.floats).profiles
-        self.targets = profiles.isel(
-            profile=slice(None, None, 1 + profiles.sizes["profile"] // MOST_PROFILES_SCORED)
-        )
+        self.known, self.grids, self.others = observations.without(names), grids, newest.take(~scored)
+        self.targets = newest.take(np.flatnonzero(scored)[:: 1 + scored.sum() // MOST_PROFILES_SCORED])
 
-    def errors(self, fitted: TrainedModel) -> pd.DataFrame:
-        """A row for each held-out value."""
-        return errors_of(fitted.condition(self.known), on_scored_levels(self.targets, fitted))
+    def errors(self, fitted: TrainedModel, without: Collection[str] = ()) -> list[pd.DataFrame]:
+        """A row for each held-out value, predicted without those gridded fields."""
+        predictor = fitted.condition(self.known, self.grids, without)
+        return errors_of(predictor, on_scored_levels(self.targets, fitted))
 
-    def climatology_errors(self, fitted: TrainedModel) -> pd.DataFrame:
+    def peer_errors(self, fitted: TrainedModel, peer: TrainedModel, variable: int) -> pd.DataFrame:
+        """The same values of one variable, by a model of that one alone."""
+        predictor = peer.condition(self.known.only(self.known.variables[variable]))
+        return errors_of(predictor, on_scored_levels(self.targets, fitted).only(variable))[0]
+
+    def climatology_errors(self, fitted: TrainedModel, variable: int) -> pd.DataFrame:
         """The same values, predicted as the mean of the nearest profiles in place and season, of any year."""
-        targets = on_scored_levels(self.targets, fitted)
-        known = self.known.profiles.sel(pres=targets["pres"])
-        mean, sd = np.full((2, *targets["value"].shape), np.nan)
-        known_places, places = _place_and_season(known), _place_and_season(targets)
-        for level, values in enumerate(known["value"].to_numpy().T):
+        targets, known = (
+            on_scored_levels(each, fitted).only(variable) for each in (self.targets, self.others)
+        )
+        mean, sd = np.full((2, len(targets), len(targets.levels)), np.nan)
+        known_places, places = _place_and_season(known.points), _place_and_season(targets.points)
+        for level, values in enumerate(known.values[:, 0].T):
             if (count := min(CLIMATE_PROFILES, int((seen := ~np.isnan(values)).sum()))) > 1:
                 nearest = values[seen][KDTree(known_places[seen]).query(places, count)[1]]
                 mean[:, level], sd[:, level] = nearest.mean(1), nearest.std(1, ddof=1) + 1e-3
-        return _table(targets, mean, sd, np.inf)
+        return _table(targets, mean, sd, np.inf).dropna()
 
     def distances(self, errors: pd.DataFrame) -> np.ndarray:
         """For each row, the km to the nearest known profile within NEARBY_DAYS; NaN if there is none."""
-        time, position = self.known.profiles["time"].to_numpy(), _km(self.known.profiles)
-        sites = errors[SITE].drop_duplicates()
-        nearest = []
-        for moment, place in zip(sites["time"].to_numpy(), _km(sites), strict=True):
+        time, *place = self.others.points
+        position, sites, nearest = cartesian(*place), errors[SITE].drop_duplicates(), []
+        for moment, km in zip(
+            sites["time"].to_numpy(), cartesian(sites.longitude, sites.latitude), strict=True
+        ):
             window = slice(*np.searchsorted(time, moment + np.array([-1, 1]) * NEARBY_DAYS * DAY))
-            nearest.append(np.linalg.norm(position[window] - place, axis=1).min(initial=np.inf))
+            nearest.append(np.linalg.norm(position[window] - km, axis=1).min(initial=np.inf))
         return (
             errors[SITE].merge(sites.assign(km=nearest), how="left")["km"].replace(np.inf, np.nan).to_numpy()
         )
 
 
-def on_scored_levels(profiles: xr.Dataset, fitted: TrainedModel) -> xr.Dataset:
+def on_scored_levels(profiles: Profiles, fitted: TrainedModel) -> Profiles:
     """On about LEVELS levels, evenly spread over those that the model knows."""
-    within = profiles.sel(pres=slice(*fitted.facts["pressures"]))
-    pres = within["pres"].to_numpy()
-    if not len(pres):
+    top, bottom = fitted.facts["pressures"]
+    within = np.flatnonzero((top <= profiles.levels) & (profiles.levels <= bottom))
+    if not len(pres := profiles.levels[within]):
         raise UserError("The model knows none of the pressures in config.toml. Run `argo-neuvec train`.")
     wanted = pres[0] + (pres[-1] - pres[0]) * (np.arange(LEVELS) + 0.25) / LEVELS
-    return within.isel(pres=np.unique(abs(pres[:, None] - wanted).argmin(0)))
+    return profiles.on(within[np.unique(abs(pres[:, None] - wanted).argmin(0))])
 
 
-def errors_of(predictor: Predictor, targets: xr.Dataset) -> pd.DataFrame:
-    """No target is predicted from its own float."""
-    time, longitude, latitude = (targets[name].to_numpy() for name in SITE)
-    pres = np.broadcast_to(targets["pres"].to_numpy(), targets["value"].shape)
-    floats = targets["platform_number"].to_numpy()
-    mean, sd, _ = predictor.columns(time, longitude, latitude, pres, floats)
-    return _table(targets, mean, sd, predictor.freedom)
+def errors_of(predictor: Predictor, targets: Profiles) -> list[pd.DataFrame]:
+    """Of each variable. No target is predicted from its own float."""
+    found = predictor.columns(targets.points, targets.levels, targets.floats.to_numpy())
+    return [
+        _table(targets.only(variable), found.mean[:, variable], found.std[:, variable], float(freedom))
+        for variable, freedom in enumerate(predictor.freedom)
+    ]
 
 
-def _table(targets: xr.Dataset, mean: np.ndarray, sd: np.ndarray, freedom: float) -> pd.DataFrame:
-    truth = targets["value"].to_numpy()
-    profile, level = np.nonzero(~np.isnan(truth))
-    truth, mean, sd = (values[profile, level].astype(float) for values in (truth, mean, sd))
-    casts = pd.DataFrame({name: targets[name].to_numpy()[profile] for name in CAST})
-    return casts.assign(pres=targets["pres"].to_numpy()[level]).join(error_table(truth, mean, sd, freedom))
+def _table(targets: Profiles, mean: np.ndarray, sd: np.ndarray, freedom: float) -> pd.DataFrame:
+    profile, level = np.nonzero(~np.isnan(targets.values[:, 0]))
+    truth, mean, sd = (values[profile, level].astype(float) for values in (targets.values[:, 0], mean, sd))
+    casts = targets.casts.iloc[profile].reset_index(drop=True)
+    return casts.assign(pres=targets.levels[level]).join(error_table(truth, mean, sd, freedom))
 
 
-def _km(places: xr.Dataset | pd.DataFrame) -> np.ndarray:
-    return cartesian(places["longitude"], places["latitude"])
-
-
-def _place_and_season(profiles: xr.Dataset) -> np.ndarray:
-    phase = 2 * np.pi * ((profiles["time"].to_numpy() - np.datetime64("2000")) / DAY) / 365.2425
-    return np.c_[_km(profiles), SEASON_KM * np.sin(phase), SEASON_KM * np.cos(phase)]
+def _place_and_season(points: Points) -> np.ndarray:
+    phase = 2 * np.pi * ((points.time - np.datetime64("2000")) / DAY) / 365.2425
+    return np.c_[cartesian(*points[1:]), SEASON_KM * np.sin(phase), SEASON_KM * np.cos(phase)]

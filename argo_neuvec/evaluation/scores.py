@@ -1,5 +1,6 @@
 """Scores of predictions. One float's errors go together, so standard errors count each float as one draw."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.stats import t as student
 
-from argo_neuvec.observations.schema import PROFILE
+from argo_neuvec.observations.schema import PROFILE, Variable
 
 
 def error_table(truth: ArrayLike, mean: ArrayLike, std: ArrayLike, freedom: float = np.inf) -> pd.DataFrame:
@@ -40,6 +41,17 @@ def scores_by_float(errors: pd.DataFrame) -> dict[str, Any]:
     return {
         name: None if len(profiles) < 2 and name.endswith("_se") else value for name, value in found.items()
     } | counts
+
+
+def without_floats(scores: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in scores.items() if name != "by_float"}
+
+
+def of_each_variable(
+    scores: Callable[[int], dict[str, Any]], variables: Sequence[Variable]
+) -> dict[str, Any]:
+    """The first variable's `scores`, with those of a second under its name."""
+    return scores(0) | {variable.name: scores(number) for number, variable in enumerate(variables) if number}
 
 
 def mean_and_error(sums: pd.Series, counts: pd.Series) -> tuple[float, float]:

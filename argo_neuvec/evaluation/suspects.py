@@ -5,9 +5,11 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
+from argo_neuvec.covariates.store import GridStore
 from argo_neuvec.evaluation.holdout import errors_of, on_scored_levels
+from argo_neuvec.models.protocol import Predictor
 from argo_neuvec.models.trained import TrainedModel
-from argo_neuvec.observations.profiles import Observations
+from argo_neuvec.observations.dataset import LAST, Observations
 from argo_neuvec.observations.schema import PROFILE
 
 MOST_PROFILES_CHECKED = 50_000
@@ -15,23 +17,49 @@ MOST_PROFILES_CHECKED = 50_000
 SUSPECT_ERROR, SUSPECT_SHARE, SUSPECT_WEEKS = 1.0, 0.75, 5
 
 
-def suspect_floats(fitted: TrainedModel, observations: Observations) -> pd.DataFrame:
-    """Floats that the others contradict the same way, week after week."""
-    recent = on_scored_levels(observations.profiles.isel(profile=slice(-MOST_PROFILES_CHECKED, None)), fitted)
-    names = recent["platform_number"].to_series()
+def suspect_floats(
+    fitted: TrainedModel, observations: Observations, grids: GridStore | None = None
+) -> pd.DataFrame:
+    """Floats that the others contradict the same way, week after week, each with the `variable`."""
+    newest = observations.between(observations.since_the_last(MOST_PROFILES_CHECKED))
+    recent = on_scored_levels(newest, fitted)
 
     def contradicted(floats: Collection[str], others: Observations) -> pd.DataFrame:
         errors = [
-            errors_of(predictor, recent.isel(profile=names.isin(group).to_numpy()))
-            for group, predictor in fitted.model.out_of_sample(others, floats)
+            errors_of(predictor, recent.take(recent.floats.isin(group).to_numpy()))
+            for group, predictor in fitted.model.out_of_sample(fitted.condition(others, grids), floats)
         ]
-        return _contradicted(pd.concat(errors, ignore_index=True))
+        by_variable = zip(observations.variables, zip(*errors, strict=True), strict=True)
+        return pd.concat(
+            _contradicted(pd.concat(tables, ignore_index=True)).assign(variable=variable.name)
+            for variable, tables in by_variable
+        )
 
-    found = contradicted(names.unique(), observations)
-    if 1 < len(found) < len(observations.floats):
+    found = contradicted(recent.floats.unique(), observations)
+    if 1 < len(names := found.index.unique()) < len(observations.floats):
         # A faulty float makes its neighbours look wrong too, so each is tested again among the others alone.
-        found = contradicted(found.index, observations.without(found.index))
+        found = contradicted(names, observations.without(names))
     return found.sort_values("profiles", ascending=False).rename_axis("platform_number").reset_index()
+
+
+def screened_floats(predictor: Predictor, since: np.datetime64) -> pd.DataFrame | None:
+    """A row for each float and variable that maps leave out, or None if the model screens nothing.
+
+    The columns are `profiles`, their `first` and `last` dates, and their `offset` from other floats.
+    """
+    if (left_out := predictor.left_out(since, LAST)) is None:
+        return None
+    dated = left_out.assign(date=left_out["time"].dt.strftime("%Y-%m-%d"))
+    return (
+        dated.groupby(["platform_number", "variable"], as_index=False)
+        .agg(
+            profiles=("date", "size"),
+            first=("date", "min"),
+            last=("date", "max"),
+            offset=("offset", "median"),
+        )
+        .fillna({"offset": 0.0})
+    )
 
 
 def _contradicted(errors: pd.DataFrame) -> pd.DataFrame:

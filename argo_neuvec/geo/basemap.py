@@ -52,7 +52,7 @@ def land(region: Region) -> shapely.MultiPolygon:
 
 def _surface(longitude: ArrayLike, latitude: ArrayLike) -> np.ndarray:
     """0 for sea, 1 for land, 2 for a lake."""
-    return _look_up(_land_mask(), wrap(longitude) + 180, latitude, rows_up=0)
+    return _look_up(land_mask(), wrap(longitude) + 180, latitude, rows_up=0)
 
 
 def _look_up(table: np.ndarray, eastward: np.ndarray, latitude: ArrayLike, rows_up: float) -> np.ndarray:
@@ -69,8 +69,8 @@ def _gshhg(name: str) -> bytes:
 
 
 @cache
-def _land_mask() -> np.ndarray:
-    """Cells from 90°S and 180°W."""
+def land_mask() -> np.ndarray:
+    """Cells from 90°S and 180°W: 0 for sea, 1 for land, 2 for a lake."""
     return np.frombuffer(gzip.decompress(_gshhg("lsmask_5min_i.bin")), np.uint8).reshape(ROWS, COLUMNS)
 
 

@@ -3,31 +3,36 @@
 import json
 import logging
 import zlib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import safetensors.torch
 
+from argo_neuvec.choices import MODELS
+from argo_neuvec.covariates.fields import FIELDS
+from argo_neuvec.covariates.store import GridStore
 from argo_neuvec.errors import UserError, require_format
 from argo_neuvec.files import write_json
-from argo_neuvec.models.ocean.climatology import FOLDS
-from argo_neuvec.models.ocean.learning import learn
-from argo_neuvec.models.ocean.model import OceanModel
-from argo_neuvec.models.paper.model import PaperModel
 from argo_neuvec.models.protocol import Model, Predictor
-from argo_neuvec.observations.profiles import Observations
+from argo_neuvec.observations.dataset import Observations
 from argo_neuvec.vecchia.devices import choose_device
 
 log = logging.getLogger(__name__)
 
-FORMAT = 1
-DEFAULT = "neuvec"
-ARCHITECTURES: dict[str, Any] = {kind.architecture: kind for kind in (OceanModel, PaperModel)}
+FORMAT = 2
+DEFAULT = MODELS[0]
+# The module and class of each, loaded on first use.
+ARCHITECTURES = {
+    "ocean-1": ("format1", "Format1Model"),
+    "ocean-2": ("ocean.model", "OceanModel"),
+    "paper": ("paper.model", "PaperModel"),
+}
 HELD_OUT_PERCENT = 15
-FEWEST_PROFILES = 30
+FEWEST_FLOATS, FEWEST_PROFILES = 5, 30
 FEW_FLOATS = 20
 
 
@@ -41,31 +46,54 @@ class TrainedModel:
     model: Model
     facts: dict[str, Any]  # the content of model.json
 
-    def condition(self, observations: Observations) -> Predictor:
-        if self.facts["variable"] != observations.variable.name:
-            raise UserError(
-                f"The model is of {self.facts['variable']}, and config.toml asks for "
-                f"{observations.variable.name}. Run `argo-neuvec train`."
+    def condition(
+        self, observations: Observations, grids: GridStore | None = None, without: Collection[str] = ()
+    ) -> Predictor:
+        """It uses the gridded fields that it learned from, but for those named in `without`."""
+        if self.facts["variable"] != _variable(observations):
+            learned, asked = (
+                name.replace("both", "both variables")
+                for name in (self.facts["variable"], _variable(observations))
             )
-        return self.model.condition(observations)
+            raise UserError(
+                f"The model is of {learned}, and config.toml asks for {asked}. Run `argo-neuvec train`."
+            )
+        stored, fields = grids.products() if grids else {}, []
+        for name, identity in self.facts.get("products", {}).items():
+            if name in stored and stored[name].identity == identity:
+                fields.append(name)
+            elif grids:
+                log.warning(
+                    "The model learned from a product of %s that the workspace no longer holds, and does "
+                    "without it. Run `argo-neuvec train`.",
+                    FIELDS[name].label,
+                )
+        return self.model.condition(observations, grids, [name for name in fields if name not in without])
 
     def save(self, folder: Path) -> None:
-        weights = {name: tensor.cpu().contiguous() for name, tensor in self.model.state_dict().items()}
+        weights = {
+            name: tensor.cpu().contiguous().clone() for name, tensor in self.model.state_dict().items()
+        }
         (folder / "weights.safetensors").write_bytes(safetensors.torch.save(weights))
         write_json(folder / "model.json", self.facts)
 
     @classmethod
-    def load(cls, folder: Path) -> "TrainedModel":
+    def load(cls, folder: Path, device: str = "auto") -> "TrainedModel":
+        """Only the default model predicts on a GPU."""
         if not folder.is_dir():
             raise UserError(f"There is no model in {folder}. `argo-neuvec status` lists those that are kept.")
         try:
             facts = json.loads((folder / "model.json").read_bytes())
             require_format(facts["format"], FORMAT, folder)
-            # The first models did not name their architecture.
-            kind = ARCHITECTURES[
-                facts.get("architecture", "ocean-1" if facts["model"] == DEFAULT else "paper")
-            ]
-            model = kind.from_settings(facts["settings"])
+            # Format 1 did not name the architecture.
+            architecture = facts.get("architecture", "ocean-1" if facts["model"] == DEFAULT else "paper")
+            if architecture not in ARCHITECTURES:
+                raise UserError(
+                    f"The model in {folder} is of a kind that this release does not know. "
+                    "Upgrade argo-neuvec to open it."
+                )
+            module, name = ARCHITECTURES[architecture]
+            model = getattr(import_module(f"{__package__}.{module}"), name).from_settings(facts["settings"])
             model.load_state_dict(safetensors.torch.load((folder / "weights.safetensors").read_bytes()))
         except (
             FileNotFoundError,
@@ -78,17 +106,23 @@ class TrainedModel:
             raise UserError(
                 f"The model in {folder} is damaged. Run `argo-neuvec train`, or `argo-neuvec rollback`."
             ) from None
-        return cls(model, facts)
+        return cls(model.to(choose_device(device)) if architecture == "ocean-2" else model, facts)
 
 
-def fit(name: str, observations: Observations, seed: int = 0, device: str = "auto") -> TrainedModel:
-    chosen, kept_back = choose_device(device), held_out(observations.floats)
-    training = observations.without(kept_back)
-    floats, profiles = len(training.floats), training.profiles.sizes["profile"]
-    if floats < FOLDS or profiles < FEWEST_PROFILES:
+def fit(
+    name: str, observations: Observations, grids: GridStore | None = None, seed: int = 0, device: str = "auto"
+) -> TrainedModel:
+    if name != DEFAULT and len(observations.variables) > 1:
+        raise UserError(
+            f"{name} is a model of one variable. Use {DEFAULT}, or a workspace of temperature or of salinity."
+        )
+    chosen, kept_back = choose_device(device), held_out(observations.floats.index)
+    counts = observations.floats.drop(kept_back)
+    floats, profiles = len(counts), int(counts.sum())
+    if floats < FEWEST_FLOATS or profiles < FEWEST_PROFILES:
         raise UserError(
             f"There are too few floats to learn from: {floats} with {profiles} profiles, once "
-            f"{len(kept_back)} are held out. It takes {FOLDS} floats and {FEWEST_PROFILES} profiles. "
+            f"{len(kept_back)} are held out. It takes {FEWEST_FLOATS} floats and {FEWEST_PROFILES} profiles. "
             "Widen the region or the dates, and fetch or import more."
         )
     if floats < FEW_FLOATS:
@@ -97,21 +131,39 @@ def fit(name: str, observations: Observations, seed: int = 0, device: str = "aut
         "Training %s on %s profiles of %d floats (%d more are held out), on %s.",
         *(name, f"{profiles:,}", floats, len(kept_back), chosen),
     )
-    model: OceanModel | PaperModel
+    model: Any
+    training, products = observations.without(kept_back), {}
     if name == DEFAULT:
-        model = learn(training.profiles, seed, chosen)
+        from argo_neuvec.models.ocean.learning import learn
+
+        model = learn(training, grids, seed, chosen)
+        for field, product in (grids.products() if grids else {}).items():
+            if field in model.design.fields:
+                log.info("It learned from the %s: %s.", FIELDS[field].label, product.title)
+                products[field] = product.identity
+            else:
+                log.warning(
+                    "The %s meets too few profiles to learn from, and is not used.", FIELDS[field].label
+                )
     else:
+        from argo_neuvec.models.paper.model import PaperModel
+
         model = PaperModel.fit(name, training.values, observations.variable.column, seed, chosen)
     facts = {
         "format": FORMAT,
         "model": name,
         "architecture": model.architecture,
-        "variable": observations.variable.name,
+        "variable": _variable(observations),
         "trained": f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}",
         "seed": seed,
-        "profiles": observations.profiles.sizes["profile"],
+        "profiles": int(observations.floats.sum()),
         "training_floats": floats,
-        "pressures": observations.profiles["pres"].to_numpy()[[0, -1]].tolist(),
+        "pressures": observations.levels[[0, -1]].tolist(),
+        "products": products,
         "settings": model.settings(),
     }
     return TrainedModel(model.cpu(), facts)
+
+
+def _variable(observations: Observations) -> str:
+    return observations.variable.name if len(observations.variables) == 1 else "both"

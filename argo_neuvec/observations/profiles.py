@@ -1,62 +1,77 @@
-"""From the store to whole profiles on shared levels, a month at a time."""
+"""Whole profiles on shared levels, made from the store's rows."""
 
-from collections.abc import Collection
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
-import dask
 import numpy as np
 import pandas as pd
-import xarray as xr
 from numpy.typing import ArrayLike
 
-from argo_neuvec.errors import UserError
-from argo_neuvec.observations.schema import PROFILE, Variable
+from argo_neuvec.observations.schema import PROFILE
 
-if TYPE_CHECKING:
-    import dask.dataframe as dd
-
-CAST = [*PROFILE, "time", "longitude", "latitude"]
-FINE = 0.3  # in stretched pressure: 2 dbar at the surface, 13 dbar at 500
-SITE = CAST[-3:]
+SITE = ["time", "longitude", "latitude"]
+CAST = [*PROFILE, *SITE]
 DAY = np.timedelta64(1, "D")
 NEARBY_DAYS = 15
+FINE = 0.3  # in stretched pressure: 2 dbar at the surface, 13 dbar at 500
 SURFACE_REACH = 10  # dbar: floats stop their pumps a few metres down, in water that is well mixed
 
 
-@dataclass(frozen=True)
-class Observations:
-    """The values of one variable, both as they are stored and as profiles on shared levels."""
+class Points(NamedTuple):
+    """n places and times."""
 
-    variable: Variable
-    values: "dd.DataFrame"
-    profiles: xr.Dataset
+    time: np.ndarray  # datetime64[s], UTC
+    longitude: np.ndarray
+    latitude: np.ndarray
 
     @classmethod
-    def prepare(
-        cls, observations: "dd.DataFrame", variable: Variable, top: float, bottom: float
-    ) -> "Observations":
-        levels = levels_between(top, bottom)
-        profiles = on_levels(observations, variable.column, levels)
-        if not profiles.sizes["profile"]:
-            raise UserError(
-                f"There are no {variable.name} values in the workspace's region, dates and pressures. "
-                "Run `argo-neuvec fetch` or `argo-neuvec import`, or widen them in config.toml."
-            )
-        deepest = np.flatnonzero(profiles["value"].notnull().any("profile"))[-1]
-        if levels[deepest] < 0.9 * bottom:  # nothing can be said of the water below
-            profiles = profiles.isel(pres=slice(max(deepest + 1, 2)))
-        return cls(variable, observations, profiles)
+    def at(cls, time: ArrayLike, longitude: ArrayLike, latitude: ArrayLike) -> "Points":
+        """The arguments broadcast."""
+        parts = (
+            np.array(time, "datetime64[s]", ndmin=1),
+            np.asarray(longitude, float),
+            np.asarray(latitude, float),
+        )
+        return cls(*np.broadcast_arrays(*parts))
+
+    def take(self, rows: np.ndarray | slice) -> "Points":
+        return Points(*(part[rows] for part in self))
+
+
+@dataclass(frozen=True)
+class Profiles:
+    """n profiles in order of time."""
+
+    casts: pd.DataFrame  # the columns CAST
+    levels: np.ndarray  # pressures
+    values: np.ndarray  # float32 [n, variables, levels], NaN where a profile has no reading near a level
+
+    def __len__(self) -> int:
+        return len(self.values)
 
     @property
-    def floats(self) -> np.ndarray:
-        return pd.unique(self.profiles["platform_number"].to_numpy())
+    def points(self) -> Points:
+        return Points.at(*(self.casts[name].to_numpy() for name in SITE))
 
-    def without(self, floats: Collection[str]) -> "Observations":
-        names = list(floats)
-        dropped = self.profiles["platform_number"].to_series().isin(names).to_numpy()
-        observations = self.values[~self.values["platform_number"].isin(names)]
-        return replace(self, values=observations, profiles=self.profiles.isel(profile=~dropped))
+    @property
+    def floats(self) -> pd.Series:
+        return self.casts["platform_number"]
+
+    def take(self, rows: np.ndarray | slice) -> "Profiles":
+        return replace(self, casts=self.casts.iloc[rows].reset_index(drop=True), values=self.values[rows])
+
+    def on(self, levels: np.ndarray | slice) -> "Profiles":
+        """With only the levels of these numbers."""
+        return replace(self, levels=self.levels[levels], values=self.values[..., levels])
+
+    def only(self, variable: int) -> "Profiles":
+        return replace(self, values=self.values[:, variable : variable + 1])
+
+    @classmethod
+    def joined(cls, parts: Sequence["Profiles"]) -> "Profiles":
+        casts = pd.concat([part.casts for part in parts], ignore_index=True)
+        return cls(casts, parts[0].levels, np.concatenate([part.values for part in parts]))
 
 
 def stretch(pres: ArrayLike) -> np.ndarray:
@@ -72,45 +87,42 @@ def levels_between(top: float, bottom: float, step: float = FINE) -> np.ndarray:
 
 
 def on_levels(
-    observations: "dd.DataFrame", column: str, levels: np.ndarray, within_span: bool = False
-) -> xr.Dataset:
-    """`value(profile, pres)` in order of time, NaN where a profile has no reading near a level.
+    rows: pd.DataFrame, columns: Sequence[str], levels: np.ndarray, within_span: bool = False
+) -> Profiles:
+    """The profiles that have a value, from rows of the store, which are sorted by profile and pressure.
 
-    With `within_span` it is NaN past a profile's ends, and nowhere else.
+    With `within_span`, a value is NaN past the ends of its profile and nowhere else.
     """
-    months = observations[[*CAST, "pres", column]].to_delayed(optimize_graph=False)
-    parts = dask.compute(
-        *(dask.delayed(_interpolate)(month, column, levels, within_span) for month in months)
-    )
-    casts = pd.concat([cast for cast, _ in parts])
-    coords = {name: ("profile", casts[name].to_numpy()) for name in CAST}
-    values = np.concatenate([values for _, values in parts])
-    return xr.Dataset({"value": (("profile", "pres"), values)}, {**coords, "pres": levels})
+    starts = (rows[PROFILE] != rows[PROFILE].shift()).any(axis=1).to_numpy()
+    number, pres = starts.cumsum() - 1, rows["pres"].to_numpy(float)
+    values = np.full((starts.sum(), len(columns), len(levels)), np.nan, "float32")
+    for variable, column in enumerate(columns):
+        read = rows[column].notna().to_numpy()
+        found = _interpolated(
+            number[read], pres[read], rows[column].to_numpy(float)[read], levels, within_span
+        )
+        values[np.unique(number[read]), variable] = found
+    casts = rows.loc[starts, CAST].reset_index(drop=True)
+    kept = casts[~np.isnan(values).all(axis=(1, 2))].sort_values("time", kind="stable")
+    return Profiles(kept.reset_index(drop=True), levels, values[kept.index])
 
 
-def _interpolate(
-    month: pd.DataFrame, column: str, levels: np.ndarray, within_span: bool
-) -> tuple[pd.DataFrame, np.ndarray]:
-    """The rows are sorted by profile and pressure, so one search places all levels of all profiles."""
-    month = month[month[column].notna()]
-    starts = (month[PROFILE] != month[PROFILE].shift()).any(axis=1).to_numpy()
-    first = np.flatnonzero(starts)[:, None]
-    last = np.append(first[1:], len(month))[: len(first), None] - 1
-    pres, value = month["pres"].to_numpy(float), month[column].to_numpy(float)
+def _interpolated(
+    profile: np.ndarray, pres: np.ndarray, value: np.ndarray, levels: np.ndarray, within_span: bool
+) -> np.ndarray:
+    """[profiles, levels]. One search places all levels of all profiles."""
+    first = np.flatnonzero(np.diff(profile, prepend=-1))[:, None]
+    last = np.append(first[1:], len(pres))[: len(first), None] - 1
     apart = 1e5  # more than any pressure
-    found = np.searchsorted(
-        pres + apart * (starts.cumsum() - 1), levels + apart * np.arange(len(first))[:, None]
-    )
+    found = np.searchsorted(pres + apart * profile, levels + apart * profile[first])
     above, below = np.clip(found - 1, first, last), np.clip(found, first, last)
 
     gap = pres[below] - pres[above]
     share = np.divide(levels - pres[above], gap, out=np.zeros_like(gap), where=gap > 0)
     values = value[above] + share * (value[below] - value[above])
-    bridged = (gap > 0) & (gap <= 60 + 0.3 * levels)
     nearest = np.minimum(abs(pres[above] - levels), abs(pres[below] - levels))
+    if within_span:
+        return np.where((gap > 0) | (nearest == 0), values, np.nan)
+    bridged = (gap > 0) & (gap <= 60 + 0.3 * levels)
     reach = np.where(levels < SURFACE_REACH, SURFACE_REACH, 0.55 * np.gradient(levels))
-    values[(gap == 0) & (nearest > 0) if within_span else ~bridged & (nearest > reach)] = np.nan
-
-    casts = month.loc[starts, CAST].reset_index(drop=True)
-    kept = casts[~np.isnan(values).all(axis=1)].sort_values("time", kind="stable")
-    return kept, values[kept.index].astype("float32")
+    return np.where(bridged | (nearest <= reach), values, np.nan)

@@ -27,10 +27,8 @@ MOST_VALUES = 10**11
 
 def write_zarr(mapper: Mapper, nodes: Grid, path: Path) -> None:
     """The cube grows in a hidden folder, and takes the name `path` when it is whole."""
-    if nodes.values > MOST_VALUES:
-        raise UserError(
-            f"That cube has {nodes.values:,} numbers, and the limit is {MOST_VALUES:,}. Ask for less."
-        )
+    if (size := nodes.values(mapper)) > MOST_VALUES:
+        raise UserError(f"That cube has {size:,} numbers, and the limit is {MOST_VALUES:,}. Ask for less.")
     if path.exists() and not any((path / name).exists() for name in (".zgroup", "zarr.json")):
         raise UserError(f"{path} exists and is not a Zarr folder. Choose another --out.")
     work = path.with_name(f".{path.name}.unfinished")
@@ -76,14 +74,18 @@ def _write(mapper: Mapper, nodes: Grid, work: Path) -> None:
         ]
         for chunk, part in zip(batch, dask.compute(*tasks), strict=True):
             for name, field in part.items():
-                cube[name][..., chunk["time"], :, chunk["latitude"], :] = field.to_numpy()  # type: ignore[index]
+                where = tuple(chunk.get(str(dim), slice(None)) for dim in field.dims)
+                cube[name][where] = field.to_numpy()  # type: ignore[index]
         write_text(record, f"{signature} {start + len(batch)}")
 
 
 def _lay_out(mapper: Mapper, nodes: Grid, band: int, folder: Path) -> None:
     """Coordinates and attributes, and no values. Zarr's format 2 is the one that all tools read."""
     shapes = grids.shapes(mapper, nodes)
-    empty = {name: dask.array.empty(shape, dtype="float32", chunks=-1) for name, shape in shapes.items()}
+    empty = {
+        name: dask.array.empty(shape, dtype=grids.blank(name, ()).dtype, chunks=-1)
+        for name, shape in shapes.items()
+    }
     layout = grids.dataset(mapper, nodes, empty)
     chunked = {name: {"chunks": (1, 1, 1, band, shape[-1])[-len(shape) :]} for name, shape in shapes.items()}
     layout.to_zarr(folder, mode="w", compute=False, zarr_format=2, encoding=grids.encoding(layout) | chunked)
@@ -91,12 +93,8 @@ def _lay_out(mapper: Mapper, nodes: Grid, band: int, folder: Path) -> None:
 
 def _signature(mapper: Mapper, nodes: Grid) -> str:
     """Changes with anything that would change a value."""
-    digest = hashlib.sha256(repr((mapper.facts, nodes.shape, nodes.samples, nodes.seed)).encode())
-    arrays = [getattr(nodes, name) for name in grids.DIMS]
-    for array in (
-        *arrays,
-        mapper.times,
-        *(mapper.profiles[name] for name in ("value", "longitude", "latitude")),
-    ):
-        digest.update(np.asarray(array).tobytes())
+    inputs = mapper.facts, mapper.observations.fingerprint, mapper.grids.fingerprint()
+    digest = hashlib.sha256(repr((inputs, nodes.shape, nodes.samples, nodes.seed)).encode())
+    for name in grids.DIMS:
+        digest.update(getattr(nodes, name).tobytes())
     return digest.hexdigest()[:32]

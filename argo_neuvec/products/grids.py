@@ -12,7 +12,9 @@ from argo_neuvec.errors import UserError
 from argo_neuvec.files import atomic
 from argo_neuvec.geo.basemap import is_sea
 from argo_neuvec.geo.region import MOST_CELLS, Region
+from argo_neuvec.observations.profiles import Points
 from argo_neuvec.observations.schema import ARGO_CREDIT
+from argo_neuvec.products import outputs
 from argo_neuvec.products.mapper import Mapper
 from argo_neuvec.products.request import Request
 from argo_neuvec.progress import progress
@@ -77,10 +79,9 @@ class Grid:
     def shape(self) -> tuple[int, ...]:
         return tuple(len(getattr(self, name)) for name in DIMS)
 
-    @property
-    def values(self) -> int:
-        """How many numbers a map of it holds."""
-        return int(np.prod(self.shape, dtype=float)) * (5 + self.samples)
+    def values(self, mapper: Mapper) -> int:
+        """About how many numbers a map of it holds."""
+        return int(np.prod(self.shape, dtype=float)) * (5 + self.samples) * len(mapper.variables)
 
     def part(self, **slices: slice) -> "Grid":
         return replace(self, **{name: getattr(self, name)[chosen] for name, chosen in slices.items()})
@@ -88,81 +89,92 @@ class Grid:
 
 def fill(mapper: Mapper, nodes: Grid) -> xr.Dataset:
     """The map, in memory. It is NaN on land and under the sea floor."""
-    if nodes.values > MOST_VALUES_IN_MEMORY:
+    if (size := nodes.values(mapper)) > MOST_VALUES_IN_MEMORY:
         raise UserError(
-            f"That map has {nodes.values:,} numbers, and the limit in memory is {MOST_VALUES_IN_MEMORY:,}. "
+            f"That map has {size:,} numbers, and the limit in memory is {MOST_VALUES_IN_MEMORY:,}. "
             "Ask for less, or write it to a .zarr folder."
         )
     longitude, latitude = np.meshgrid(nodes.longitude, nodes.latitude)
     sea = is_sea(longitude, latitude, nodes.pres[:, None, None])
-    wet, name = sea[0], mapper.variable.name
-    longitude, latitude = longitude[wet], latitude[wet]
-    fields = {field: np.full(shape, np.nan, "float32") for field, shape in shapes(mapper, nodes).items()}
+    wet, fields = sea[0], {name: blank(name, shape) for name, shape in shapes(mapper, nodes).items()}
     for day, time in enumerate(progress(nodes.time, "mapping days") if len(nodes.time) > 1 else nodes.time):
-        found = mapper.columns(np.full(len(longitude), time), longitude, latitude, nodes.pres)
-        at_sites = {str(field): values.to_numpy().T for field, values in found.items()}
+        points = Points.at(time, longitude[wet], latitude[wet])
+        found = {name: values.T for name, values in mapper.values(points, nodes.pres).items()}
         if nodes.samples:
-            errors = mapper.errors(time, longitude, latitude, nodes.pres, nodes.samples, nodes.seed)
-            at_sites[f"{name}_sample"] = at_sites[name] + at_sites[f"{name}_std"] * errors
-        for field, values in at_sites.items():
-            fields[field][..., day, :, :, :][..., wet] = np.where(sea[:, wet], values, np.nan)
+            errors = mapper.errors(points, nodes.pres, nodes.samples, nodes.seed)
+            for number, variable in enumerate(mapper.variables):
+                name = variable.name
+                found[f"{name}_sample"] = found[name] + found[f"{name}_std"] * errors[:, number]
+        for name, values in found.items():
+            if values.ndim == 1:
+                fields[name][day][wet] = values
+            else:
+                fields[name][..., day, :, :, :][..., wet] = np.where(sea[:, wet], values, np.nan)
     return dataset(mapper, nodes, fields)
 
 
+def sea_level(mapper: Mapper, nodes: Grid) -> xr.DataArray | None:
+    """The stored sea level at the nodes of the first day, in m, if there is any."""
+    if (product := mapper.grids.products().get("sea_level")) is None:
+        return None
+    longitude, latitude = np.meshgrid(nodes.longitude, nodes.latitude)
+    points = Points.at(nodes.time[0], longitude.ravel(), latitude.ravel())
+    height = mapper.grids.sample("sea_level", *points).reshape(longitude.shape)
+    height = np.where(is_sea(longitude, latitude, 0), height, np.nan)
+    name = "simulated " * product.simulated + "sea level" + " anomaly" * (product.kind == "sla")
+    coords = {"latitude": nodes.latitude, "longitude": nodes.longitude}
+    return xr.DataArray(height, coords, attrs={"long_name": name}) if np.isfinite(height).any() else None
+
+
 def shapes(mapper: Mapper, nodes: Grid) -> dict[str, tuple[int, ...]]:
-    """The variables of a map."""
-    name = mapper.variable.name
-    plain = dict.fromkeys([name, f"{name}_std", "lower_95", "upper_95", "climatology"], nodes.shape)
-    return plain | ({f"{name}_sample": (nodes.samples, *nodes.shape)} if nodes.samples else {})
+    """The variables of a map. Those that say where a gridded field was used have no pressure."""
+    days, _, *horizontal = nodes.shape
+    found: dict[str, tuple[int, ...]] = {
+        mapper.name_of(part, variable): nodes.shape
+        for variable in mapper.variables
+        for part in (*outputs.IN_TABLES, "climatology", *mapper.predictor.extras)
+    }
+    found |= {f"{name}_used": (days, *horizontal) for name in mapper.predictor.fields}
+    draws = {f"{variable.name}_sample": (nodes.samples, *nodes.shape) for variable in mapper.variables}
+    return found | draws if nodes.samples else found
+
+
+def blank(name: str, shape: tuple[int, ...]) -> np.ndarray:
+    return np.zeros(shape, "int8") if name.endswith("_used") else np.full(shape, np.nan, "float32")
 
 
 def dataset(mapper: Mapper, nodes: Grid, fields: dict[str, np.ndarray]) -> xr.Dataset:
-    variable, name = mapper.variable, mapper.variable.name
-    described = {
-        name: {"long_name": f"sea water {name}", "standard_name": variable.standard_name},
-        f"{name}_std": {
-            "long_name": f"standard deviation of the error in {name}",
-            "standard_name": f"{variable.standard_name} standard_error",
-        },
-        "lower_95": {"long_name": f"lower end of the 95% interval of {name}"},
-        "upper_95": {"long_name": f"upper end of the 95% interval of {name}"},
-        "climatology": {"long_name": f"usual {name} of the place and season"},
-        f"{name}_sample": {"long_name": f"joint draw of {name}"},
-    }
-    variables = {
-        field: (
-            ("realization", *DIMS)[-values.ndim :],
-            values,
-            described[field] | {"units": variable.cf_unit},
-        )
-        for field, values in fields.items()
-    }
+    described = outputs.attributes(mapper.variables)
+    dims = {3: ("time", *DIMS[2:]), 4: DIMS, 5: ("realization", *DIMS)}
+    variables = {name: (dims[values.ndim], values, described[name]) for name, values in fields.items()}
     coords = {dim: (dim, getattr(nodes, dim), COORDINATES[dim]) for dim in DIMS}
     if nodes.samples:
-        coords["realization"] = (
-            "realization",
-            np.arange(nodes.samples, dtype="int32"),
-            {"standard_name": "realization"},
-        )
-    return xr.Dataset(variables, coords, provenance(mapper, f"sea water {name}"))
+        numbers = np.arange(nodes.samples, dtype="int32")
+        coords["realization"] = ("realization", numbers, {"standard_name": "realization"})
+    title = " and ".join(variable.name for variable in mapper.variables)
+    return xr.Dataset(variables, coords, provenance(mapper, f"sea water {title}"))
 
 
 def provenance(mapper: Mapper, title: str) -> dict[str, str | int]:
     """The global attributes of anything made with `mapper`."""
     model = "model {model}, trained {trained}".format(**mapper.facts)
-    return {
+    found: dict[str, str | int] = {
         "Conventions": "CF-1.10",
-        "title": f"SYNTHETIC {title}"
-        if mapper.synthetic
-        else f"{title[0].upper()}{title[1:]} from Argo floats",
+        "title": f"{title[0].upper()}{title[1:]} from Argo floats",
         "source": f"argo-neuvec {version('argo-neuvec')}, {model}",
-        "acknowledgment": "A synthetic ocean: these are not observations."
-        if mapper.synthetic
-        else ARGO_CREDIT,
-        "newest_profile": f"{mapper.times[-1]}Z",
+        "acknowledgment": ARGO_CREDIT,
+        "newest_profile": f"{mapper.observations.newest}Z",
         "synthetic": int(mapper.synthetic),
         "format_version": FORMAT,
     }
+    if mapper.predictor.fields:
+        found["gridded_fields"] = "; ".join(f"{name}: {each.title}" for name, each in mapper.products.items())
+    if any(product.simulated for product in mapper.products.values()):
+        found["title"] = f"{found['title']} and SIMULATED gridded fields"
+    if mapper.synthetic:
+        found["title"] = f"SYNTHETIC {title}"
+        found["acknowledgment"] = "A synthetic ocean: these are not observations."
+    return found
 
 
 def encoding(maps: xr.Dataset) -> dict[str, dict]:

@@ -25,7 +25,7 @@ class MapCache:
 
     def __init__(self, mapper: Mapper, resolution: float, stops: Sequence[float]) -> None:
         self._mapper, self._nodes = mapper, grids.Grid.over(mapper.region, resolution, [], stops)
-        self._names = list(grids.shapes(mapper, self._nodes))
+        self._names = [name for name, shape in grids.shapes(mapper, self._nodes).items() if len(shape) == 4]
         rows = max(BAND_CELLS // len(self._nodes.longitude), 1)
         self._bands = [(row, row + rows) for row in range(0, len(self._nodes.latitude), rows)]
         self._kept: OrderedDict[tuple, np.ndarray] = OrderedDict()

@@ -2,20 +2,27 @@
 
 import logging
 from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from numpy.typing import ArrayLike
 
+from argo_neuvec.covariates.fields import Product
+from argo_neuvec.covariates.store import GridStore
 from argo_neuvec.errors import UserError
 from argo_neuvec.geo.region import Region
 from argo_neuvec.models.trained import TrainedModel
-from argo_neuvec.observations.profiles import CAST, DAY, NEARBY_DAYS, SITE, Observations
-from argo_neuvec.observations.schema import PROFILE
+from argo_neuvec.observations.dataset import Observations
+from argo_neuvec.observations.profiles import DAY, NEARBY_DAYS, SITE, Points, Profiles
+from argo_neuvec.observations.schema import Variable
+from argo_neuvec.products import outputs
 from argo_neuvec.products.request import USUAL_PRESSURE, Request
 from argo_neuvec.progress import progress
-from argo_neuvec.vecchia.scores import reach_95
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 log = logging.getLogger(__name__)
 
@@ -27,82 +34,86 @@ class Mapper:
     """Any thread may ask it."""
 
     def __init__(
-        self, fitted: TrainedModel, observations: Observations, region: Region, synthetic: bool
+        self, fitted: TrainedModel, observations: Observations, grids: GridStore, synthetic: bool
     ) -> None:
-        self.predictor, self.facts = fitted.condition(observations), fitted.facts
-        self.variable, self.profiles = observations.variable, observations.profiles
-        self.region, self.synthetic = region, synthetic
-        levels, (top, bottom) = self.profiles["pres"].to_numpy(), self.facts["pressures"]
+        self.predictor, self.facts = fitted.condition(observations, grids), fitted.facts
+        self.observations, self.grids, self.region = observations, grids, observations.region
+        self.variables, self.variable = observations.variables, observations.variable
+        self.synthetic = synthetic
+        levels, (top, bottom) = observations.levels, self.facts["pressures"]
         self.pressures = max(top, float(levels[0])), min(bottom, float(levels[-1]))
-        self.times = self.profiles["time"].to_numpy().astype("datetime64[s]")
+        self.days = observations.by_day.index.to_numpy().astype("datetime64[D]")  # that have a profile
+
+    @cached_property
+    def products(self) -> dict[str, Product]:
+        """Of the gridded fields in use."""
+        return {name: each for name, each in self.grids.products().items() if name in self.predictor.fields}
+
+    def name_of(self, part: str, variable: Variable) -> str:
+        """What maps call one of `outputs.PARTS`."""
+        return outputs.name_of(part, variable, self.variables)
+
+    def values(self, points: Points, pres: np.ndarray) -> dict[str, np.ndarray]:
+        """Every output by its name, [n, P], on land too. Those that say which fields were used are [n]."""
+        found = self.predictor.columns(points, pres)
+        used = {f"{name}_used": where.astype("int8") for name, where in found.used.items()}
+        return outputs.named(found, self.variables, self.predictor.freedom) | used
 
     def columns(
         self, time: ArrayLike, longitude: ArrayLike, latitude: ArrayLike, pres: ArrayLike
-    ) -> xr.Dataset:
-        """Predictions over (site, pres), on land too."""
-        sites = np.asarray(time, "datetime64[s]"), np.asarray(longitude, float), np.asarray(latitude, float)
-        levels = np.asarray(pres, float)
-        found = self.predictor.columns(*sites, np.broadcast_to(levels, (len(sites[0]), len(levels))))
-        fields = {name: (("site", "pres"), field) for name, field in self._named(found).items()}
+    ) -> "xr.Dataset":
+        """`values` over (site, pres), with their attributes."""
+        import xarray as xr
+
+        levels, described = np.asarray(pres, float), outputs.attributes(self.variables)
+        found = self.values(Points.at(time, longitude, latitude), levels)
+        fields = {name: (("site", "pres")[: at.ndim], at, described[name]) for name, at in found.items()}
         return xr.Dataset(fields, {"pres": levels})
 
-    def predict(self, points: pd.DataFrame) -> pd.DataFrame:
-        """A row for each of `points`. The levels of one site share its neighbours, and most of the work."""
-        time, longitude, latitude, pres = (points[name].to_numpy() for name in (*SITE, "pres"))
-        self.check(time, pres)
-        if outside := int((~self.region.contains(longitude, latitude)).sum()):
+    def predict(self, table: pd.DataFrame) -> pd.DataFrame:
+        """A row for each of `table`. The levels of one site share its neighbours, and most of the work."""
+        points, pres = Points.at(*(table[name].to_numpy() for name in SITE)), table["pres"].to_numpy()
+        self.check(points.time, pres)
+        if outside := int((~self.region.contains(points.longitude, points.latitude)).sum()):
             log.warning("%s points lie outside the workspace's region, where less is known.", f"{outside:,}")
-        site = points.groupby(SITE, sort=False).ngroup().to_numpy()
-        levels = np.bincount(site)[site]
-        # Nearby sites go together, so that the neighbours of one are still in the cache for the next.
-        order = np.lexsort((site, longitude, latitude // 3, levels))
-        tables = []
-        for rows in np.split(order, np.flatnonzero(np.diff(levels[order])) + 1):
-            table = rows.reshape(-1, levels[rows[0]])
-            tables += np.array_split(table, min(len(table), 1 + table.size // POINTS_AT_ONCE))
-        found = np.empty((3, len(points)), "float32")
-        for table in progress(tables, "predicting"):
-            first = table[:, 0]
-            found[:, table] = self.predictor.columns(
-                time[first], longitude[first], latitude[first], pres[table]
+        names = [self.name_of(part, variable) for variable in self.variables for part in outputs.IN_TABLES]
+        found = {name: np.empty(len(table), "float32") for name in names}
+        found |= {f"{name}_used": np.empty(len(table), bool) for name in self.predictor.fields}
+        for rows in progress(_by_site(table, points), "predicting"):
+            levels = pres[rows]
+            values = self.values(
+                points.take(rows[:, 0]), levels[0] if (levels == levels[0]).all() else levels
             )
-        return pd.DataFrame(self._named(found), points.index).drop(columns="climatology")
+            for name, column in found.items():
+                column[rows] = values[name].reshape(len(rows), -1)
+        return pd.DataFrame(found, table.index, copy=False)
 
-    def errors(
-        self,
-        time: np.datetime64,
-        longitude: np.ndarray,
-        latitude: np.ndarray,
-        pres: np.ndarray,
-        samples: int,
-        seed: int,
-    ) -> np.ndarray:
-        """[samples, pres, site]: joint draws of the errors of one day, in standard deviations."""
-        if not len(longitude):
-            return np.empty((samples, len(pres), 0), "float32")
-        # Each day has its own noise, whichever other days are asked for.
-        own_seed = np.random.SeedSequence([seed, int(time.astype("datetime64[s]").astype(int)) % 2**63])
-        return self.predictor.draw_errors(
-            time, longitude, latitude, pres, samples, int(own_seed.generate_state(1)[0])
-        )
+    def errors(self, points: Points, pres: np.ndarray, samples: int, seed: int) -> np.ndarray:
+        """[samples, variable, pres, site]: joint draws of the errors of one day, in standard deviations."""
+        if not len(points.time):
+            return np.empty((samples, len(self.variables), len(pres), 0), "float32")
+        return self.predictor.draw_errors(points, pres, samples, seed)
 
-    def weights(self, time: np.datetime64, longitude: float, latitude: float, pres: float) -> pd.DataFrame:
-        """The profiles that one prediction leans on: their row in `profiles`, place and kriging `weight`."""
-        casts = pd.DataFrame({name: self.profiles[name].to_numpy() for name in CAST})
-        found = self.predictor.weights(time, longitude, latitude, pres)
-        return casts.rename_axis("profile").reset_index().merge(found, on=PROFILE)
+    def weights(
+        self, time: np.datetime64, longitude: float, latitude: float, pres: float, variable: int = 0
+    ) -> pd.DataFrame:
+        """The profiles that one prediction leans on, as the columns PROFILE, with their kriging `weight`."""
+        return self.predictor.weights(Points.at(time, longitude, latitude), pres, variable)
+
+    def profiles_around(self, time: np.datetime64, days: int = NEARBY_DAYS) -> Profiles:
+        return self.observations.between(time - days * DAY, time + days * DAY)
 
     def well_observed_day(self) -> np.datetime64:
         """The latest day with at least 3/4 as many profiles around it as the best day of the last year."""
-        days = np.unique(self.times.astype("datetime64[D]"))
-        days = days[days >= days[-1] - 365 * DAY]
+        days = self.days[self.days >= self.days[-1] - 365 * DAY]
         count = self.profiles_near(days)
         return days[count >= 0.75 * count.max()][-1]
 
     def profiles_near(self, time: np.ndarray) -> np.ndarray:
         """How many lie within NEARBY_DAYS of each time."""
-        first, last = (np.searchsorted(self.times, time + sign * NEARBY_DAYS * DAY) for sign in (-1, 1))
-        return last - first
+        day, before = time.astype("datetime64[D]"), np.r_[0, self.observations.by_day.cumsum()]
+        first, last = (np.searchsorted(self.days, day + sign * NEARBY_DAYS * DAY) for sign in (-1, 1))
+        return before[last] - before[first]
 
     def complete(self, request: Request, resolution: float) -> Request:
         """The request with its defaults filled in, refused or warned of where the model knows too little."""
@@ -130,7 +141,7 @@ class Mapper:
                 f"The pressure {wrong[0]:g} dbar is outside the {top:g} to {bottom:g} dbar that the model "
                 "knows. Ask for one inside, or widen the pressures in config.toml and `run` again."
             )
-        first, last = self.times[[0, -1]].astype("datetime64[D]")
+        first, last = self.days[[0, -1]]
         margin = 366 * MOST_YEARS_FROM_THE_DATA * DAY
         if len(wrong := time[~((first - margin <= time) & (time <= last + margin))]):
             raise UserError(
@@ -153,8 +164,16 @@ class Mapper:
                 "The region reaches outside the workspace's (%s), where little is known.", self.region
             )
 
-    def _named(self, found: np.ndarray) -> dict[str, np.ndarray]:
-        mean, sd, climatology = found.astype("float32", copy=False)
-        half, name = reach_95(self.predictor.freedom) * sd, self.variable.name
-        bounds = {"lower_95": mean - half, "upper_95": mean + half}
-        return {name: mean, f"{name}_std": sd, **bounds, "climatology": climatology}
+
+def _by_site(table: pd.DataFrame, points: Points) -> list[np.ndarray]:
+    """The rows' numbers, in arrays [sites, levels]."""
+    site = table.groupby(SITE, sort=False).ngroup().to_numpy()
+    first, levels = np.unique(site, return_index=True, return_counts=True)[1:]
+    time, longitude, latitude = points.take(first)
+    # Sites that are near go together, so that the neighbours of one are still in the cache for the next.
+    order = np.lexsort((longitude, latitude // 3, time.astype("datetime64[M]"), levels))
+    by_site, starts, arrays = np.argsort(site, kind="stable"), levels.cumsum() - levels, []
+    for alike in filter(len, np.split(order, np.flatnonzero(np.diff(levels[order])) + 1)):
+        rows = by_site[starts[alike, None] + np.arange(levels[alike[0]])]
+        arrays += np.array_split(rows, min(len(rows), 1 + rows.size // POINTS_AT_ONCE))
+    return arrays

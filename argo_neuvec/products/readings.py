@@ -3,22 +3,20 @@
 import gsw
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from argo_neuvec.geo.region import Position, wrap
+from argo_neuvec.observations.profiles import Profiles
 
 KM_A_DAY = 10  # about the speed of an eddy: what makes "near" comparable in space and time
 
 
 class Readings:
-    """The profiles that a mapper conditions on, as a table whose index is the mapper's."""
+    """The profiles that a mapper conditions on, as a table."""
 
-    def __init__(self, profiles: xr.Dataset) -> None:
-        names = ("platform_number", "cycle_number", "time", "longitude", "latitude")
-        self.table = pd.DataFrame({name: profiles[name].to_numpy() for name in names})
+    def __init__(self, profiles: Profiles, variable: int = 0) -> None:
+        self.table = profiles.casts
         self.day = self.table["time"].to_numpy().astype("datetime64[D]")
-        self.levels = profiles["pres"].to_numpy()
-        self.values = profiles["value"].transpose("profile", "pres").to_numpy()
+        self.levels, self.values = profiles.levels, profiles.values[:, variable]
 
     def at(self, pressure: float, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
         """The readings at a pressure, NaN where a profile does not reach it."""

@@ -17,9 +17,8 @@ def columns(
     time, east, north = np.broadcast_arrays(np.array(days, "datetime64[s]", ndmin=1), longitude, latitude)
     pres = np.array(pressures, float, ndmin=1)
     found = mapper.columns(time.copy(), wrap(east), north.astype(float), pres)
-    found = found.where(xr.Variable(("site", "pres"), is_sea(east[:, None], north[:, None], pres)))
-    for field in found.values():
-        field.attrs.setdefault("units", mapper.variable.cf_unit)
+    sea = xr.Variable(("site", "pres"), is_sea(east[:, None], north[:, None], pres))
+    found = found.assign({name: field.where(sea) for name, field in found.items() if field.ndim == 2})
     return found.assign_coords(
         time=("site", time),
         longitude=("site", wrap(east), {"units": "degrees_east"}),
@@ -37,4 +36,6 @@ def section(
     distance = np.linspace(0, along[-1], sites)
     east, north = np.interp(distance, along, longitude), np.interp(distance, along, latitude)
     found = columns(mapper, day, east, north, pressures).rename(site="distance")
-    return found.assign_coords(distance=("distance", distance, {"units": "km"})).transpose("pres", ...)
+    return found.assign_coords(distance=("distance", distance, {"units": "km"})).transpose(
+        "pres", ..., missing_dims="ignore"
+    )

@@ -128,7 +128,7 @@ def _map(workspace: Workspace, run_log: RunLog, inputs: str, pressures: tuple[fl
 def _fresh_day(workspace: Workspace) -> str:
     """A live map must keep up with the floats, even when there were more of them some months ago."""
     mapper = workspace.mapper()
-    return str(max(mapper.well_observed_day(), mapper.times[-1].astype("datetime64[D]") - LONGEST_LAG))
+    return str(max(mapper.well_observed_day(), mapper.days[-1] - LONGEST_LAG))
 
 
 def _pressures(config: Config, model: Path) -> tuple[float, ...]:

@@ -83,7 +83,7 @@ def retrain_if_due(workspace: Workspace, run_log: RunLog, profiles: np.ndarray, 
 
 def _change_in_count(workspace: Workspace, model: Path) -> float:
     had = facts_of(model).get("profiles", 0)
-    return abs(workspace.observations().profiles.sizes["profile"] - had) / max(had, 1)
+    return abs(workspace.observations().by_day.sum() - had) / max(had, 1)
 
 
 def _field_unknown_to(model: Path, workspace: Workspace) -> str | None:

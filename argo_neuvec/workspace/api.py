@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import threading
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from argo_neuvec.caching import Recent
 from argo_neuvec.choices import MODELS
 from argo_neuvec.covariates.store import GridStore
 from argo_neuvec.errors import UserError
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     import dask.dataframe as dd
     import xarray as xr
 
-    from argo_neuvec.observations.profiles import Observations
+    from argo_neuvec.observations.dataset import Observations
     from argo_neuvec.products.mapper import Mapper
 
 CONFIG = "config.toml"
@@ -50,9 +50,8 @@ class Workspace:
             )
         self.store = Store(self.path / "store")
         self.grids = GridStore(self.path / "grids")
-        self._preparing = threading.RLock()
-        self._observations: tuple[Hashable, Observations] | None = None
-        self._mapper: tuple[Path, Observations, Mapper] | None = None
+        self._observations: Recent[Observations] = Recent(1)
+        self._mapper: Recent[Mapper] = Recent(1)
 
     def train(
         self, model: str | None = None, seed: int = 0, device: str = "auto", publish: bool = True
@@ -65,7 +64,7 @@ class Workspace:
             raise UserError(f"There is no model called {name!r}. Choose one of {', '.join(MODELS)}.")
         with locked(self.path):
             domain = self.config.domain()
-            fitted = fit(name, self.observations(), request.whole(seed, "seed"), device)
+            fitted = fit(name, self.observations(), self.grids, request.whole(seed, "seed"), device)
             fitted.facts["domain"] = domain
             with registry.add() as draft:
                 fitted.save(draft)
@@ -80,14 +79,15 @@ class Workspace:
             from argo_neuvec.evaluation.cross_validation import cross_validate
 
             scores = cross_validate(
-                self.config.model, self.observations(), request.whole(folds, "number of folds")
+                self.config.model, self.observations(), self.grids, request.whole(folds, "number of folds")
             )
-            return scores | {"synthetic": self.store.synthetic}
+            simulated = [name for name, product in self.grids.products().items() if product.simulated]
+            return scores | {"synthetic": self.store.synthetic, "simulated_fields": simulated}
         folder = Path(folder).expanduser() if folder else self.published()
         from argo_neuvec.workspace.assessment import assess
 
         with locked(self.path):
-            return assess(folder, self.observations(), self.config.selection.region, self.store.synthetic)
+            return assess(folder, self.observations(), self.grids, self.store.synthetic)
 
     def predict(self, points: pd.DataFrame) -> pd.DataFrame:
         """`points` (`time`, `longitude`, `latitude`, `pres`) with the prediction in four more columns."""
@@ -180,43 +180,41 @@ class Workspace:
 
     def observations(self) -> Observations:
         """Those values as profiles: the same object until the store or the configuration changes."""
-        from argo_neuvec.observations.profiles import Observations
+        from argo_neuvec.observations.dataset import Observations
+        from argo_neuvec.observations.prepared import PreparedMonths
 
-        with self._preparing:
-            config = self.config
-            state = config, tuple(self.store.fingerprints().items())
-            if self._observations is None or self._observations[0] != state:
-                layer = config.selection.min_pressure, config.selection.max_pressure
-                self._observations = (
-                    state,
-                    Observations.prepare(self.values(), config.variables[0], *layer),
-                )
-            return self._observations[1]
+        config = self.config
+
+        def prepare() -> Observations:
+            columns = tuple(variable.column for variable in config.variables)
+            months = PreparedMonths(
+                self.store, self.path.absolute() / "cache", config.selection, columns, config.exclude_floats
+            )
+            return Observations(months, config.variables, config.screen, config.keep_floats)
+
+        return self._observations.get((config, tuple(self.store.fingerprints().items())), prepare)
 
     def score(self, folder: Path) -> dict[str, Any]:
         """`evaluate` without the peers and the files."""
         from argo_neuvec.evaluation.holdout import HoldOut
-        from argo_neuvec.evaluation.scores import scores_by_float
+        from argo_neuvec.evaluation.scores import of_each_variable, scores_by_float
         from argo_neuvec.models.trained import TrainedModel
 
-        return scores_by_float(HoldOut(self.observations()).errors(TrainedModel.load(folder)))
+        hold_out = HoldOut(self.observations(), self.grids)
+        errors = hold_out.errors(TrainedModel.load(folder))
+        return of_each_variable(lambda number: scores_by_float(errors[number]), hold_out.known.variables)
 
     def mapper(self) -> Mapper:
         """The published model on the store as it is now: the same object until either changes."""
-        with self._preparing:
-            folder, observations = self.published(), self.observations()
-            if self._mapper is None or self._mapper[0] != folder or self._mapper[1] is not observations:
-                from argo_neuvec.models.trained import TrainedModel
-                from argo_neuvec.products.mapper import Mapper
+        folder, observations = self.published(), self.observations()
 
-                mapper = Mapper(
-                    TrainedModel.load(folder),
-                    observations,
-                    self.config.selection.region,
-                    self.store.synthetic,
-                )
-                self._mapper = folder, observations, mapper
-            return self._mapper[2]
+        def condition() -> Mapper:
+            from argo_neuvec.models.trained import TrainedModel
+            from argo_neuvec.products.mapper import Mapper
+
+            return Mapper(TrainedModel.load(folder), observations, self.grids, self.store.synthetic)
+
+        return self._mapper.get((folder, observations, self.grids.fingerprint()), condition)
 
     def _complete(self, wanted: Request) -> tuple[Mapper, Request]:
         """The published model, and the request with its defaults filled in and checked against it."""

@@ -9,16 +9,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from argo_neuvec.covariates.store import GridStore
 from argo_neuvec.errors import UserError
-from argo_neuvec.evaluation.holdout import HoldOut
-from argo_neuvec.evaluation.scores import scores_by_float
-from argo_neuvec.evaluation.suspects import suspect_floats
+from argo_neuvec.evaluation.holdout import NEWEST_PROFILES, HoldOut
+from argo_neuvec.evaluation.scores import of_each_variable, scores_by_float, without_floats
+from argo_neuvec.evaluation.suspects import screened_floats, suspect_floats
 from argo_neuvec.files import write_json
 from argo_neuvec.geo.basemap import is_sea
-from argo_neuvec.geo.region import Region
 from argo_neuvec.models.trained import TrainedModel, fit
-from argo_neuvec.observations.profiles import Observations
-from argo_neuvec.plotting.report import write_report
+from argo_neuvec.observations.dataset import Observations
+from argo_neuvec.observations.profiles import Points
+from argo_neuvec.plotting.report import Findings, write_report
 from argo_neuvec.products.grids import Grid
 from argo_neuvec.products.mapper import Mapper
 
@@ -29,49 +30,78 @@ PEER = "mt15"
 CELLS_SHOWN = 8_000
 
 
-def assess(folder: Path, observations: Observations, region: Region, synthetic: bool) -> dict[str, Any]:
-    fitted, hold_out = TrainedModel.load(folder), HoldOut(observations)
-    name = fitted.facts["model"]
-    errors = {name: hold_out.errors(fitted)}
-    if name != PEER:
-        errors[PEER] = hold_out.errors(_peer(folder / PEER, observations, fitted.facts["seed"]))
-    errors["climatology"] = hold_out.climatology_errors(fitted).dropna()
-    scores = {model: scores_by_float(table) for model, table in errors.items()}
-    suspects = suspect_floats(fitted, observations)
-    if len(suspects):
-        log.warning(
-            "Their neighbours keep contradicting these floats: %s. That is a drifting sensor, or a float "
-            "caught in a ring. To leave one out, list it under `exclude_floats` in config.toml.",
-            ", ".join(suspects["platform_number"]),
+def assess(folder: Path, observations: Observations, grids: GridStore, synthetic: bool) -> dict[str, Any]:
+    fitted, hold_out = TrainedModel.load(folder), HoldOut(observations, grids)
+    mapper, name = Mapper(fitted, observations, grids, synthetic), fitted.facts["model"]
+    own, fields = hold_out.errors(fitted), mapper.predictor.fields
+    omitted = {field: [field] for field in fields} | ({"all": list(fields)} if len(fields) > 1 else {})
+    without = {label: hold_out.errors(fitted, names) for label, names in omitted.items()}
+    findings = []
+    for number, variable in enumerate(observations.variables):
+        errors = {name: own[number]}
+        if name != PEER:
+            kept_in = folder / (f"{PEER}-{variable.name}" if number else PEER)
+            peer = _peer(kept_in, observations.only(variable), fitted.facts["seed"])
+            errors[PEER] = hold_out.peer_errors(fitted, peer, number)
+        errors["climatology"] = hold_out.climatology_errors(fitted, number)
+        table = pd.concat([rows.assign(model=model) for model, rows in errors.items()], ignore_index=True)
+        findings.append(
+            Findings(
+                variable,
+                table.assign(distance_km=hold_out.distances(table)),
+                {model: scores_by_float(rows) for model, rows in errors.items()},
+                {label: without_floats(scores_by_float(rows[number])) for label, rows in without.items()},
+            )
         )
-    table = pd.concat([rows.assign(model=model) for model, rows in errors.items()], ignore_index=True)
+    suspects = suspect_floats(fitted, observations, grids)
+    screened = screened_floats(mapper.predictor, observations.since_the_last(NEWEST_PROFILES))
+    _warn(suspects, screened)
     write_report(
         folder / "report.html",
-        errors=table.assign(distance_km=hold_out.distances(table)),
-        scores=scores,
-        fields=_learned(Mapper(fitted, observations, region, synthetic)),
+        findings,
+        learned=_learned(mapper),
         suspects=suspects,
-        variable=observations.variable,
-        region=region,
+        screened=screened,
+        products=mapper.products,
+        region=mapper.region,
         synthetic=synthetic,
     )
-    own = scores.pop(name)
-    peers = {
-        model: {key: value for key, value in row.items() if key != "by_float"}
-        for model, row in scores.items()
-    }
-    found = {"format": FORMAT, "model": name, "synthetic": synthetic, **own, "peers": peers}
-    found["suspect_floats"] = list(suspects["platform_number"])
+
+    def summary(number: int) -> dict[str, Any]:
+        scores, others = findings[number].scores, findings[number].without
+        peers = {model: without_floats(row) for model, row in scores.items() if model != name}
+        return scores[name] | {"peers": peers} | ({"without": others} if others else {})
+
+    found = {"format": FORMAT, "model": name, "synthetic": synthetic}
+    found |= of_each_variable(summary, observations.variables)
+    found["suspect_floats"] = list(suspects["platform_number"].unique())
+    found["screened"] = [] if screened is None else screened.to_dict("records")
+    found["simulated_fields"] = [field for field, product in mapper.products.items() if product.simulated]
     write_json(folder / "scores.json", found)
     return found
 
 
+def _warn(suspects: pd.DataFrame, screened: pd.DataFrame | None) -> None:
+    if screened is not None and len(screened):
+        log.warning(
+            "Profiles of these floats are left out of the maps, as those of a broken sensor: %s. The report "
+            "says why. To use them after all, list the float under `keep_floats` in config.toml.",
+            ", ".join(screened["platform_number"].unique()),
+        )
+    if len(suspects):
+        log.warning(
+            "Their neighbours keep contradicting these floats: %s. That is a drifting sensor, or a float "
+            "caught in a ring. To leave one out, list it under `exclude_floats` in config.toml.",
+            ", ".join(suspects["platform_number"].unique()),
+        )
+
+
 def _peer(folder: Path, observations: Observations, seed: int) -> TrainedModel:
-    """TrainedModel once and kept, so that it ages as the model does, and later evaluations are quick."""
+    """Fitted once and kept, so that it ages as the model does, and later evaluations are quick."""
     with suppress(UserError):
         return TrainedModel.load(folder)
     log.info("Fitting %s, to compare with.", PEER)
-    peer = fit(PEER, observations, seed, "cpu")
+    peer = fit(PEER, observations, seed=seed, device="cpu")
     folder.mkdir(exist_ok=True)
     peer.save(folder)
     return peer
@@ -82,7 +112,7 @@ def _learned(mapper: Mapper) -> xr.Dataset | None:
     day, pres = mapper.well_observed_day(), top + 0.4 * (bottom - top)
     nodes = Grid.over(region, np.sqrt(region.cells(1) / CELLS_SHOWN), day, pres)
     longitude, latitude = np.meshgrid(nodes.longitude, nodes.latitude)
-    found = mapper.predictor.learned(day, longitude.ravel(), latitude.ravel(), pres)
+    found = mapper.predictor.learned(Points.at(day, longitude.ravel(), latitude.ravel()), pres)
     if found is None:
         return None
     described = {

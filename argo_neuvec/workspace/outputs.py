@@ -2,11 +2,7 @@
 
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
-
 from argo_neuvec.errors import UserError
-from argo_neuvec.observations.profiles import DAY, NEARBY_DAYS
 from argo_neuvec.products import grids
 from argo_neuvec.products.grids import Grid
 from argo_neuvec.products.mapper import Mapper
@@ -29,8 +25,5 @@ def write_map(mapper: Mapper, nodes: Grid, path: Path) -> None:
     else:
         from argo_neuvec.plotting.picture import write_png
 
-        nearby = np.abs(mapper.times - nodes.time[0]) <= NEARBY_DAYS * DAY
-        floats = pd.DataFrame(
-            {name: mapper.profiles[name].to_numpy()[nearby] for name in ("longitude", "latitude")}
-        )
-        write_png(grids.fill(mapper, nodes), path, floats)
+        floats = mapper.profiles_around(nodes.time[0]).casts
+        write_png(grids.fill(mapper, nodes), path, floats, grids.sea_level(mapper, nodes))

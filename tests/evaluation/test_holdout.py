@@ -38,10 +38,10 @@ def test_nothing_of_the_held_out_floats_reaches_the_model(tmp_path, name):
 def test_scores_are_those_of_predictions_made_without_the_held_out_floats(trained_copy):
     workspace = Workspace(trained_copy)
     saved = json.loads((workspace.published() / "scores.json").read_text())
-    targets = HoldOut(workspace.observations()).errors(TrainedModel.load(workspace.published()))
+    targets = HoldOut(workspace.observations()).errors(TrainedModel.load(workspace.published()))[0]
     replace(workspace.config, exclude_floats=tuple(saved["by_float"])).save(trained_copy / "config.toml")
     found, truth = workspace.predict(targets[["time", "longitude", "latitude", "pres"]]), targets["truth"]
-    freedom = workspace.mapper().predictor.freedom
+    freedom = workspace.mapper().predictor.freedom[0]
     law = student(freedom, found["temperature"], found["temperature_std"] / student(freedom).std())
     np.testing.assert_allclose(law.cdf(found["upper_95"]), 0.975, atol=1e-4)
     assert saved["mse"] == pytest.approx(((found["temperature"] - truth) ** 2).mean(), rel=1e-3)
@@ -57,8 +57,8 @@ def test_a_second_evaluation_fits_no_peer_and_a_damaged_peer_is_fitted_again(tra
     workspace, fitted = Workspace(trained_copy), []
     folder = workspace.published()
     saved, peer = json.loads((folder / "scores.json").read_text()), TrainedModel.load(folder / "mt15")
-    monkeypatch.setattr(assessment, "fit", lambda name, *options: fitted.append(name) or peer)
-    monkeypatch.setattr(assessment, "write_report", lambda path, **contents: None)
+    monkeypatch.setattr(assessment, "fit", lambda name, *given, **options: fitted.append(name) or peer)
+    monkeypatch.setattr(assessment, "write_report", lambda *given, **contents: None)
     assert workspace.evaluate()["peers"]["mt15"] == pytest.approx(saved["peers"]["mt15"]) and not fitted
     (folder / "mt15" / "weights.safetensors").write_bytes(b"half")
     assert workspace.evaluate()["peers"]["mt15"] == pytest.approx(saved["peers"]["mt15"])
@@ -98,8 +98,8 @@ def test_too_few_floats_is_said_and_nothing_is_left(tmp_path):
 
 def test_distances_are_to_the_nearest_recent_profile(workspace):
     hold_out = HoldOut(workspace.observations())
-    known = hold_out.known.profiles.isel(profile=[100, 100]).drop_dims("pres").to_dataframe()
-    asked = pd.DataFrame(known).assign(
+    known = hold_out.others.take([100, 100]).casts
+    asked = known.assign(
         latitude=known["latitude"] + 0.01, time=known["time"] + pd.to_timedelta([0, 900], "D")
     )
     np.testing.assert_allclose(hold_out.distances(asked), [1.112, np.nan], atol=0.001)

@@ -9,7 +9,7 @@ from scipy import stats
 from argo_neuvec.evaluation import verdict
 from argo_neuvec.geo.region import Region
 from argo_neuvec.observations.schema import VARIABLES
-from argo_neuvec.plotting.report import write_report
+from argo_neuvec.plotting.report import Findings, write_report
 
 
 def held_out(neuvec=(1, 1), mt15=(1.5, 1.5), floats=40, seed=0):
@@ -81,16 +81,17 @@ def write(path, errors, **changes):
     grid = {"latitude": np.linspace(33, 43, 5), "longitude": np.linspace(-70, -45, 6)}
     field = xr.DataArray(np.arange(30.0).reshape(5, 6), grid, attrs={"long_name": "range", "units": "km"})
     arguments = {
-        "scores": dict.fromkeys(errors.model.unique(), score),
-        "fields": xr.Dataset({"a": field, "b": field, "c": field}),
+        "learned": xr.Dataset({"a": field, "b": field, "c": field}),
         "suspects": pd.DataFrame(
             {"platform_number": ["<b>49</b>"], "profiles": [12], "bias": [2.5], "contradicted": [0.75]}
-        ),
-        "variable": VARIABLES["temperature"],
+        ).assign(variable="temperature"),
+        "screened": None,
+        "products": {},
         "region": Region(-70, -45, 33, 43),
         "synthetic": False,
     }
-    write_report(path, errors=errors, **(arguments | changes))
+    findings = Findings(VARIABLES["temperature"], errors, dict.fromkeys(errors.model.unique(), score), {})
+    write_report(path, [findings], **(arguments | changes))
     return path.read_text()
 
 
@@ -105,6 +106,6 @@ def test_the_report_stands_alone_with_the_verdict_first(tmp_path):
 
 def test_a_report_on_one_synthetic_float_and_a_stationary_model(tmp_path):
     errors = held_out(floats=1).query("model != 'neuvec'").assign(distance_km=np.nan)
-    page = write(tmp_path / "report.html", errors, fields=None, suspects=pd.DataFrame(), synthetic=True)
+    page = write(tmp_path / "report.html", errors, learned=None, suspects=pd.DataFrame(), synthetic=True)
     assert "Synthetic ocean" in page and "10.17882" not in page
     assert "only 1 float." in page and page.count("<img") == 3

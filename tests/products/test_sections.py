@@ -1,9 +1,11 @@
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
+from argo_neuvec.observations.profiles import Profiles
 from argo_neuvec.observations.schema import VARIABLES
 from argo_neuvec.products import sections
 from argo_neuvec.products.readings import Readings
@@ -39,8 +41,7 @@ def casts():
         "latitude": [0.0, 0.0, 0.0],
     }
     values = [[20, 10, np.nan], [22, 12, 8], [24, 14, 10]]
-    profiles = {name: ("profile", column) for name, column in coords.items()} | {"pres": [0, 100, 300]}
-    return Readings(xr.Dataset({"value": (("profile", "pres"), values)}, profiles))
+    return Readings(Profiles(pd.DataFrame(coords), np.array([0, 100, 300]), np.array(values)[:, None]))
 
 
 def test_readings_are_interpolated_and_never_carried_below_a_profile(casts):

@@ -36,11 +36,11 @@ def test_run_then_refresh(tmp_path, capsys, monkeypatch):
         assert map_file.stat().st_mtime_ns == written
 
         reader = Workspace(tmp_path)  # as the app holds one
-        before = reader.mapper().profiles.sizes["profile"]
+        before = reader.mapper().observations.by_day.sum()
         server.serve(table)
         with locked(tmp_path):
             assert command("refresh", workspace) == 0
-            assert reader.mapper().profiles.sizes["profile"] > before
+            assert reader.mapper().observations.by_day.sum() > before
     assert (
         not xr.load_dataset(map_file, engine="netcdf4").squeeze()["temperature"].equals(first["temperature"])
     )

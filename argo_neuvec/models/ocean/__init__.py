@@ -1,1 +1,1 @@
-"""The default model, `neuvec`: a climatology, and a neural Vecchia process for anomalies from it."""
+"""The default model, `neuvec`: a mean, and a neural Vecchia process on the anomalies. See docs/method.md."""

@@ -1,4 +1,4 @@
-"""The learned kernel: eddies, a local climate and a large scale, whose ranges and sizes follow the site."""
+"""The kernel k: eddies, a local climate, a large scale and a nugget, with ranges and sizes by site."""
 
 import math
 from typing import Any, NamedTuple
@@ -6,56 +6,71 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor, nn
 
-from argo_neuvec.models.ocean.pool import SITE_FEATURES
+from argo_neuvec.models.ocean.design import Design
 from argo_neuvec.vecchia.sets import mlp, start_at_zero
 
 # Where learning starts. The columns are km east, km north, days, water mass and season.
 RANGES = {
-    "eddies": (85.0, 80.0, 20.0, 0.9, 10.0),
-    "local climate": (150.0, 120.0, 2500.0, 0.6, 10.0),
-    "large scale": (900.0, 550.0, 250.0, 2.0, 3.0),
+    "eddies": (75.0, 70.0, 20.0, 2.0, 10.0),
+    "local climate": (150.0, 110.0, 2500.0, 2.0, 10.0),
+    "large scale": (1200.0, 550.0, 150.0, 3.0, 2.0),
 }
-AMPLITUDES = (0.8, 0.65, 0.3, 0.22)  # of those three, and of the nugget
-RANGE_OF_OFFSET = [0, 1, 1, 2, 3, 4, 4]
-LEAST_NUGGET = 2e-3
-DRIFT_UNIT = 3.0  # km a day
+AMPLITUDES = (0.85, 0.55, 0.3, 0.22)  # of those three, and of the nugget
+RANGE_OF_OFFSET = [0, 1, 2, 3, 4, 4]
 TILE = 128  # sites whose matrices fit the cache together
 
 
 class Shape(NamedTuple):
+    """The kernel at B sites."""
+
     ranges: Tensor  # [B, 3, 5], laid out as RANGES
     variances: Tensor  # [B, 4], laid out as AMPLITUDES
-    drift: Tensor  # [B]: the eddies', in km a day to the east
 
 
 class Kernel(nn.Module):
-    def __init__(self) -> None:
+    def __init__(self, design: Design, inputs: int) -> None:
         super().__init__()
-        start = torch.tensor([*(size for row in RANGES.values() for size in row), *AMPLITUDES, 1.0])
+        self.design = design
+        start = torch.tensor([*(size for row in RANGES.values() for size in row), *AMPLITUDES])
         self.common = nn.Parameter(start.log())
-        self.smoothness = nn.Parameter(torch.zeros(()))
-        self.local = mlp([SITE_FEATURES, 16, len(start)])
+        self.by_field = nn.Parameter(torch.zeros(len(design.fields), len(start)))
+        self.raw_smoothness = nn.Parameter(torch.zeros(()))
+        self.local = mlp([inputs, design.hidden, len(start)])
         start_at_zero(self.local)
 
-    def forward(self, site: Tensor, trust: float) -> Shape:
-        """With no `trust` in the local network, the kernel is the same at every site."""
-        # Bounded, so that a site unlike any in training gets a sane kernel.
-        logs = self.common + trust * self.local(site).tanh()
-        ranges, amplitudes, drift = logs.split([15, len(AMPLITUDES), 1], 1)
-        return Shape(ranges.exp().unflatten(1, (3, 5)), (2 * amplitudes).exp(), DRIFT_UNIT * drift[:, 0])
+    @property
+    def smoothness(self) -> Tensor:
+        """The eddies', from 0 (exponential) to 1 (Matérn 3/2)."""
+        return (3 * self.raw_smoothness).sigmoid()
 
-    def covariance(self, site: Tensor, offset: Tensor, taper: Tensor, trust: float) -> Tensor:
-        """[B, m + 1, m + 1]. Within one neighbourhood, the kernel is that of its site."""
-        ranges, variances, drift = self(site, trust)
-        points = offset.mT.contiguous()[:, None] / ranges[:, :, RANGE_OF_OFFSET, None]
-        points[:, 0, 0] -= offset[..., 3] * (drift / ranges[:, 0, 0])[:, None]
-        smoothness = (3 * self.smoothness).sigmoid()
-        tiles = zip(points.split(TILE), variances[:, :3].split(TILE), strict=True)
-        covariance = torch.cat([Mixture.apply(*tile, smoothness) for tile in tiles])
-        # A neighbour fades as noise is added to it.
+    def forward(self, inputs: Tensor) -> Shape:
+        """The last of inputs[B, inputs] say which gridded fields are used."""
+        used, largest = inputs[:, inputs.shape[1] - len(self.by_field) :], self.design.largest_change
+        # Bounded, so that a site unlike any in training gets a sane kernel.
+        return self.shape(
+            self.common + used @ self.by_field + largest * (self.local(inputs) / largest).tanh()
+        )
+
+    def shape(self, logs: Tensor) -> Shape:
+        ranges, amplitudes = logs.split([15, len(AMPLITUDES)], 1)
+        return Shape(ranges.exp().unflatten(1, (3, 5)), (2 * amplitudes).exp())
+
+    def noise(self, shape: Shape, taper: Tensor) -> Tensor:
+        """[B, m + 1], the site's own last. A neighbour fades as noise is added to it."""
         fading = nn.functional.pad(0.5 * (1 / (taper.square() + 1e-7) - 1).relu(), (0, 1))
-        noise = variances[:, 3:] + (LEAST_NUGGET + fading) * variances.sum(1, keepdim=True)
-        covariance.diagonal(dim1=1, dim2=2).add_(noise)
+        return shape.variances[:, 3:] + (self.design.least_nugget + fading) * shape.variances.sum(
+            1, keepdim=True
+        )
+
+    def covariance(self, shape: Shape, offset: Tensor, taper: Tensor) -> Tensor:
+        """[B, m + 1, m + 1], from offset[B, 6, m + 1]. Within one neighbourhood, the kernel is its site's."""
+        points = offset[:, None] / shape.ranges[:, :, RANGE_OF_OFFSET, None]
+        tiles, smoothness = (
+            zip(points.split(TILE), shape.variances[:, :3].split(TILE), strict=True),
+            self.smoothness,
+        )
+        covariance = torch.cat([Mixture.apply(*tile, smoothness) for tile in tiles])
+        covariance.diagonal(dim1=1, dim2=2).add_(self.noise(shape, taper))
         return covariance
 
 

@@ -1,155 +1,116 @@
-"""Fitting the default model: the climatology, and then the Vecchia process on its blind errors."""
+"""Fitting the default model: its design, its means, and then the Vecchia process on their blind errors."""
 
-from copy import deepcopy
-from functools import cache
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import torch
-import xarray as xr
-from torch import Tensor
+from scipy.spatial import KDTree
 
-from argo_neuvec.models.ocean.climatology import FOLDS, USUAL_WIDTH, Check
-from argo_neuvec.models.ocean.geometry import interpolate, interpolation_weights
-from argo_neuvec.models.ocean.model import LAYERS, OceanModel
-from argo_neuvec.models.ocean.network import ColumnNetwork, Examples, Trust
-from argo_neuvec.models.ocean.pool import SITE_FEATURES, Casts, Pool, Surroundings, offsets
-from argo_neuvec.models.ocean.search import Search
-from argo_neuvec.vecchia.kernels import krige
-from argo_neuvec.vecchia.scores import reach_95
-from argo_neuvec.vecchia.training import train
+from argo_neuvec.covariates.store import GridStore
+from argo_neuvec.errors import UserError
+from argo_neuvec.geo.sphere import cartesian
+from argo_neuvec.models.geometry import YEAR, Sites
+from argo_neuvec.models.ocean.anomalies import Pool
+from argo_neuvec.models.ocean.design import FOLDS, Design
+from argo_neuvec.models.ocean.inputs import Gridded
+from argo_neuvec.models.ocean.learning_mean import learn_means
+from argo_neuvec.models.ocean.learning_network import learn_network
+from argo_neuvec.models.ocean.model import OceanModel
+from argo_neuvec.models.ocean.search import first_of_each_visit, metric
+from argo_neuvec.observations.dataset import Observations
+from argo_neuvec.observations.profiles import Profiles, levels_between
+from argo_neuvec.observations.screening import screened
 
-MOST_EXAMPLES, MOST_CHECKED = 30_000, 3_000
-BATCH = 64
-EVERY_PART = Trust()
-SHARES = (0.0, 0.5, 1.0)
+MOST_PROFILES = 200_000  # that the means are fitted to
+PERIODS = 4  # of an archive with more, that the network learns from
+KNOT_STEP = 1.4  # in stretched pressure
+USUAL_WIDTH = 48
+RADIUS_KM, SPEEDS = 200.0, (0.1, 0.2, 0.4, 0.8, 1.5, 3.0, 6.0)
+FEWEST_WITH_A_FIELD = 30  # profiles, of at least FOLDS floats
+CPU = torch.device("cpu")
 
 
-def learn(profiles: xr.Dataset, seed: int, device: torch.device, most: Trust = EVERY_PART) -> OceanModel:
-    """`most` caps the trust in each network, for the ablation."""
-    top, bottom = profiles["pres"].to_numpy()[[0, -1]].tolist()
-    width = 8 * round(USUAL_WIDTH / 8 * float(np.clip(profiles.sizes["profile"] / 3_000, 1, 100)) ** 0.25)
+def learn(observations: Observations, grids: GridStore | None, seed: int, device: torch.device) -> OceanModel:
+    sample = screened(observations.sample(MOST_PROFILES), observations, Design.screening).profiles
+    thinning = observations.floats.sum() / len(sample)
+    design = _design(sample, [variable.name for variable in observations.variables], grids, thinning)
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(seed)
-        model = OceanModel(top, bottom, width, most).to(device)
-        casts = model.casts(profiles)
-        search, sizes = Search(casts.sites, casts.floats), casts.floats.bincount()
-        dealt, names = (
-            torch.randperm(len(sizes), device=device) % FOLDS,
-            pd.unique(profiles["platform_number"].to_numpy()),
-        )
-        model.folds = [names[dealt.cpu().numpy() == blind].tolist() for blind in range(FOLDS)]
-        fold = dealt[casts.floats]
-        # A float's profiles are alike, so a hundred of them are worth far less than a hundred floats.
-        weight = sizes[casts.floats].float().rsqrt()
-        chosen = torch.randperm(len(fold), device=device)[:MOST_EXAMPLES]
-        check = _first_weights(model, casts, search, chosen[:MOST_CHECKED])
-        model.climatology.learn(casts.sites, casts.values, casts.levels, fold, weight, check)
-
-        by_fold = [chosen[fold[chosen] == blind] for blind in range(FOLDS)]
-        parts, gaps = zip(
-            *(_examples(model, casts, search, *pair) for pair in enumerate(by_fold)), strict=True
-        )
-        examples, rows = _joined(parts), torch.cat(by_fold)
-        model.usual_gap = torch.cat(gaps).quantile(0.98)
-        half = (torch.randperm(len(sizes), device=device) % 2 == 0)[casts.floats]
-        _learn_network(model, examples, weight[rows], half[rows], len(sizes))
+        names = observations.floats.index[torch.randperm(len(observations.floats)).numpy()]
+        visited = _cells(sample)
+        model = OceanModel(design, [names[fold::FOLDS].tolist() for fold in range(FOLDS)], len(visited))
+        model.visited.copy_(torch.from_numpy(visited))
+        model.usual_gap.fill_(_usual_gap(sample))
+        model.unseen_days.copy_(torch.from_numpy(_unseen_days(sample)))
+        pool = Pool(model.to(device), sample, grids, design.fields)
+        learn_means(model, pool)
+        if thinning > 1:
+            learn_network(model, _periods(model, observations, grids, np.sort(pool.points.time)), PERIODS)
+        else:
+            learn_network(model, [pool], 1)
     return model.eval()
 
 
-@torch.no_grad()
-def _first_weights(model: OceanModel, casts: Casts, search: Search, rows: Tensor) -> Check:
-    """Kriging with the untrained kernel, before any water mass is known."""
-    sites, day = casts.sites.take(rows), casts.sites.day[:, None]
-    index, taper, _ = search.nearest(sites, casts.floats[rows])
-    coordinates = torch.cat([casts.sites.km, day, torch.zeros_like(day), casts.sites.season], 1)
-    offset = offsets(sites, coordinates[rows], coordinates[index])
-    covariance = model.network.covariance(day.new_zeros(len(rows), SITE_FEATURES), offset, taper)
-    return Check(rows, index, krige(covariance).beta)
-
-
-@torch.no_grad()
-def _examples(
-    model: OceanModel, casts: Casts, search: Search, fold: int, rows: Tensor
-) -> tuple[Examples, Tensor]:
-    """As in use: neither the climatology nor the neighbours know the target's float."""
-    sites = casts.sites.take(rows)
-    index, taper, gap = search.nearest(sites, casts.floats[rows])
-    needed, index = index.unique(return_inverse=True)
-    pool = Pool(model.climatology, model.knots, casts.take(needed), fold)
-    normals = pool.normals(sites)
-    pres = model.in_layers(torch.rand(len(rows), LAYERS, device=rows.device))
-    mean, log_sd = (interpolate(part, model.climatology.knots, pres) for part in normals)
-    anomaly = (interpolate(casts.values[rows], casts.levels, pres) - mean) / log_sd.exp()
-    inputs = (
-        pool.surroundings(sites, normals, index, taper),
-        interpolation_weights(model.knots, pres),
-        pool.anomalies(index, pres),
+def _design(sample: Profiles, variables: list[str], grids: GridStore | None, thinning: float) -> Design:
+    counts = (~np.isnan(sample.values)).sum(0)
+    for name, count in zip(variables, counts.max(1), strict=True):
+        if count < FEWEST_WITH_A_FIELD // 2:
+            raise UserError(
+                f"Only {count} of the profiles have {name} at any one pressure, too few to learn from. "
+                "Fetch or import more, or change `variable` or the pressures in config.toml."
+            )
+    reached = sample.levels[counts.max(0) >= 3]
+    knots = levels_between(reached[0], max(reached[-1], reached[0] + 1), KNOT_STEP)
+    width = 8 * round(USUAL_WIDTH / 8 * float(np.clip(len(sample) / 5_000, 1, 16)) ** 0.2)
+    design = Design(
+        tuple(variables), tuple(knots.tolist()), tuple(grids.products()) if grids else (), width, 0.0
     )
-    return Examples(*inputs, anomaly.nan_to_num(), ~anomaly.isnan(), log_sd.exp()), gap
-
-
-def _joined(parts: tuple[Examples, ...]) -> Examples:
-    arounds, *others = zip(*parts, strict=True)
-    joined = Examples(Surroundings(*map(torch.cat, zip(*arounds, strict=True))), *map(torch.cat, others))
-    return joined._replace(scale=joined.scale / joined.scale.square().mean().sqrt())
-
-
-def _learn_network(model: OceanModel, examples: Examples, weight: Tensor, half: Tensor, floats: int) -> None:
-    """Two networks, each trained on half of the floats and tried on the rest, set trust and calibration."""
-    steps = int(np.clip(15 * floats**0.5, 50, 1_000))
-    fold_networks = [deepcopy(model.network) for _ in range(2)]
-    unseen = [(half == side).nonzero()[:MOST_CHECKED, 0] for side in (False, True)]
-    for fold_network, side in zip(fold_networks, (True, False), strict=True):
-        _train(fold_network, examples, weight * (half == side), steps, "cross-validating")
-    _train(model.network, examples, weight, steps, "learning the covariance")
-    trials = [examples.take(rows) for rows in unseen]
-    weight = (weight[:, None] * examples.present)[torch.cat(unseen)]
-
-    @cache
-    @torch.no_grad()
-    def tried(trust: Trust) -> tuple[float, Tensor]:
-        for fold_network in fold_networks:
-            fold_network.trust = trust
-        losses, errors = map(torch.cat, zip(*map(ColumnNetwork.losses, fold_networks, trials), strict=True))
-        return float((weight * losses).sum()), errors
-
-    trust = model.network.trust
-    for part, most in trust._asdict().items():
-        choices = [trust._replace(**{part: most * share}) for share in SHARES]
-        trust = min(choices, key=lambda choice: tried(choice)[0])
-    model.network.trust = trust
-    _calibrate(model, tried(trust)[1], weight)
-
-
-def _train(network: ColumnNetwork, examples: Examples, weight: Tensor, steps: int, label: str) -> None:
-    """The networks start at zero and move a little each step, so the steps are their capacity."""
-    batches = iter(torch.multinomial(weight, steps * BATCH, replacement=True).split(BATCH))
-    sigma = [*network.summary_network.parameters(), *network.sigma_network.parameters()]
-    groups: list[dict] = [
-        {"params": [*network.kernel.parameters(recurse=False), network.log_freedom], "weight_decay": 0},
-        {"params": list(network.kernel.local.parameters()), "lr": 2e-3},
-        {"params": list(network.beta_network.parameters()), "lr": 1.5e-3},
-        {"params": sigma, "lr": 5e-3},
+    used = Gridded.at(sample.points, design, grids, design.fields, CPU).used.numpy().T
+    enough = [
+        rows.sum() >= FEWEST_WITH_A_FIELD and sample.floats[rows].nunique() >= 2 * FOLDS for rows in used
     ]
-    train(
-        network,
-        lambda: examples.take(next(batches)),
-        steps,
-        learning_rate=2.5e-2,
-        final_learning_rate=5e-4,
-        warmup=0.05,
-        weight_decay=0.1,
-        groups=groups,
-        clip=1,
-        label=label,
-    )
+    fields = tuple(name for name, kept in zip(design.fields, enough, strict=True) if kept)
+    return replace(design, fields=fields, slow_km_a_day=_slowest_speed(sample, design, thinning))
 
 
-def _calibrate(model: OceanModel, error: Tensor, weight: Tensor) -> None:
-    """Scale sigma so that the 95% interval holds 95% of error[n, LAYERS], and note how they go with depth."""
-    reach = np.quantile(error.abs().cpu().numpy(), 0.95, weights=weight.cpu().numpy(), method="inverted_cdf")
-    model.calibration.fill_(max(float(reach), 0.1) / reach_95(model.network.freedom.item()))
-    tamed = error.clamp(-4, 4) * weight.sqrt()
-    covariance = tamed.T @ tamed + 1e-3 * torch.eye(LAYERS, device=weight.device)
-    model.vertical = covariance / covariance.diagonal().outer(covariance.diagonal()).sqrt()
+def _slowest_speed(sample: Profiles, design: Design, thinning: float) -> float:
+    """The least weight on time at which the lasting neighbours still reach a few eddies away."""
+    visits = first_of_each_visit(sample.points, sample.floats.factorize()[0], design.visit_days)
+    sites, count = Sites.at(sample.points.take(visits), CPU), max(2, round(design.lasting / thinning))
+    for speed in SPEEDS:
+        places = metric(sites, speed).numpy()
+        radius = KDTree(places).query(places[:: 1 + len(places) // 300], [count + 1])[0]
+        if np.median(radius) * (design.lasting / (count * thinning)) ** (1 / 3) >= RADIUS_KM:
+            return speed
+    return design.km_a_day
+
+
+def _periods(
+    model: OceanModel, observations: Observations, grids: GridStore | None, times: np.ndarray
+) -> Iterator[Pool]:
+    """Stretches of the archive at its full density."""
+    design = model.design
+    half = np.timedelta64(int(design.reach_km / design.slow_km_a_day / 2), "D")
+    for middle in times[len(times) // (2 * PERIODS) :: len(times) // PERIODS + 1]:
+        profiles = screened(
+            observations.between(middle - half, middle + half), observations, design.screening
+        ).profiles
+        yield Pool(model, profiles, grids, design.fields)
+
+
+def _cells(sample: Profiles) -> np.ndarray:
+    """The centres, in km, of the cells of about 100 km that hold a profile."""
+    return 100 * np.unique((cartesian(*sample.points[1:]) / 100).round(), axis=0)
+
+
+def _usual_gap(sample: Profiles) -> float:
+    """Each fold's distance to the others."""
+    km, fold = cartesian(*sample.points[1:]), sample.floats.factorize()[0] % FOLDS
+    gaps = [KDTree(km[fold != own]).query(km[fold == own][:5_000])[0] for own in range(FOLDS)]
+    return float(np.quantile(np.concatenate(gaps), 0.98))
+
+
+def _unseen_days(sample: Profiles) -> np.ndarray:
+    seen = np.unique(Sites.at(sample.points, CPU).day.remainder(YEAR).round().numpy())
+    return abs((np.arange(366)[:, None] - seen + YEAR / 2) % YEAR - YEAR / 2).min(1)

@@ -1,84 +1,132 @@
-"""All that is kept of the default model."""
+"""All that is kept of the default model, and what it says of a site before any neighbour is looked at."""
 
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
-import pandas as pd
 import torch
-import xarray as xr
 from torch import Tensor, nn
 
-from argo_neuvec.models.ocean.climatology import KNOT_STEP, Climatology
-from argo_neuvec.models.ocean.geometry import Sites
-from argo_neuvec.models.ocean.network import ColumnNetwork, Trust
-from argo_neuvec.models.ocean.pool import LAYERS, Casts
+from argo_neuvec.covariates.store import GridStore
+from argo_neuvec.models.geometry import YEAR, Sites
+from argo_neuvec.models.ocean.design import Design
+from argo_neuvec.models.ocean.inputs import MEAN_INPUTS, Gridded, Setting, field_columns, field_of_each_column
+from argo_neuvec.models.ocean.mean import Mean
+from argo_neuvec.models.ocean.network import Network
 from argo_neuvec.models.ocean.predictor import OceanPredictor
-from argo_neuvec.observations.profiles import Observations, levels_between
+from argo_neuvec.observations.dataset import Observations
 
-NETWORK_STEP = 3.5  # between the network's knots, in stretched pressure
+EVERY_MEMBER = slice(None)
 
 
 class OceanModel(nn.Module):
-    architecture = "ocean-1"
-    knots: Tensor  # the pressures at which beta and sigma are given
-    calibration: Tensor  # the factor on sigma
-    usual_gap: Tensor  # km: hardly any training profile was further than this from another float's
-    vertical: Tensor  # [LAYERS, LAYERS]: how errors correlate between layers
+    """`folds` are the floats that each member of the mean is blind to. Arrays by level are [V, K]."""
 
-    def __init__(
-        self,
-        top: float,
-        bottom: float,
-        width: int,
-        trust: Sequence[float],
-        folds: Sequence[Sequence[str]] = (),
-    ) -> None:
+    architecture = "ocean-2"
+    knots: Tensor
+    level: Tensor  # and `spread`, `low`, `high`: the mean, sd and bounds of all training values, by level
+    spread: Tensor
+    low: Tensor
+    high: Tensor
+    trend: Tensor  # by level, in spreads a year: what the climatology's networks left
+    years: Tensor  # [3]: where the trend begins, is zero and ends
+    calibration: Tensor  # [2, V, K]: the factor on sigma, without gridded fields and with them
+    usual_ranges: Tensor  # [2, 3, 5], likewise
+    visited: Tensor  # [cells, 3], in km: where there were training profiles
+    usual_gap: Tensor  # km: hardly any training profile was further than this from another float's
+    unseen_days: Tensor  # [366]: from each day of the year to the nearest that had a training profile
+
+    def __init__(self, design: Design, folds: Sequence[Sequence[str]], cells: int) -> None:
         super().__init__()
-        self.top, self.bottom = top, bottom
-        self.folds = folds  # the floats that each member of the climatology is blind to
-        self.climatology = Climatology(levels_between(top, bottom, KNOT_STEP), width)
-        self.network = ColumnNetwork(Trust(*trust))
-        self.register_buffer("knots", torch.tensor(levels_between(top, bottom, NETWORK_STEP)).float())
-        self.register_buffer("calibration", torch.ones(()))
-        self.register_buffer("usual_gap", torch.zeros(()))
-        self.register_buffer("vertical", torch.eye(LAYERS))
+        self.design, self.folds = design, folds
+        columns, fields = sum(MEAN_INPUTS[name].columns for name in design.mean_inputs), len(design.fields)
+        self.climatology = Mean(design, columns)
+        self.gridded = (
+            Mean(design, columns + 2 + sum(field_columns(design)) + fields, fields) if fields else None
+        )
+        self.network = Network(design)
+        by_level = self.climatology.shape
+        self.register_buffer("knots", torch.tensor(design.knots, dtype=torch.float32), persistent=False)
+        shapes = dict.fromkeys(("level", "spread", "low", "high", "trend"), by_level)
+        for name, shape in {
+            **shapes,
+            "years": (3,),
+            "usual_ranges": (2, 3, 5),
+            "visited": (cells, 3),
+            "usual_gap": (),
+            "unseen_days": (366,),
+        }.items():
+            self.register_buffer(name, torch.zeros(shape))
+        self.register_buffer("calibration", torch.ones(2, *by_level))
 
     def settings(self) -> dict[str, Any]:
-        """With the state dict, these restore the model."""
-        return {
-            "top": self.top,
-            "bottom": self.bottom,
-            "width": self.climatology.width,
-            "trust": list(self.network.trust),
-            "folds": self.folds,
-        }
+        return {"design": self.design.to_json(), "folds": self.folds, "cells": len(self.visited)}
 
     @classmethod
     def from_settings(cls, settings: dict[str, Any]) -> "OceanModel":
-        return cls(**settings).eval()
+        return cls(Design.from_json(settings["design"]), settings["folds"], settings["cells"]).eval()
 
-    def condition(self, observations: Observations) -> OceanPredictor:
-        return OceanPredictor(self, observations.profiles)
+    def condition(
+        self, observations: Observations, grids: GridStore | None, fields: Collection[str]
+    ) -> OceanPredictor:
+        return OceanPredictor(self, observations, grids, fields)
 
     def out_of_sample(
-        self, observations: Observations, floats: Collection[str]
+        self, predictor: OceanPredictor, floats: Collection[str]
     ) -> Iterator[tuple[list[str], OceanPredictor]]:
         fold_of = {name: fold for fold, names in enumerate(self.folds) for name in names}
         for fold in {fold_of.get(name) for name in floats}:
-            group = [name for name in floats if fold_of.get(name) == fold]
-            yield group, OceanPredictor(self, observations.profiles, fold)
+            yield [name for name in floats if fold_of.get(name) == fold], predictor.blind_to(fold)
 
-    def casts(self, profiles: xr.Dataset) -> Casts:
-        """On the model's device, with floats numbered in their order of appearance."""
-        device = self.knots.device
-        return Casts(
-            Sites.at(profiles["time"], profiles["longitude"], profiles["latitude"], device),
-            torch.as_tensor(profiles["value"].to_numpy(), dtype=torch.float32, device=device),  # not copied
-            self.knots.new_tensor(profiles["pres"].to_numpy()),
-            torch.tensor(pd.factorize(profiles["platform_number"].to_numpy())[0], device=device),
+    def setting(self, sites: Sites, gridded: Gridded, members: slice = EVERY_MEMBER) -> Setting:
+        """By the average of those members."""
+        inputs = self.climatology.standardised(self.mean_inputs(sites))
+        usual, usual_log_s = self.usual(sites, inputs, members)
+        climatology, climatology_log_s = self._bounded(usual, usual_log_s)
+        warmth, variability, fields = climatology, climatology_log_s, inputs[:, :0]
+        if self.gridded is not None:
+            all_inputs = self.gridded_inputs(inputs, usual, gridded)
+            fields, any_used = all_inputs[0, :, inputs.shape[1] + 2 :], gridded.used.any(1)[:, None, None]
+            if any_used.any():
+                mu, log_s = self._bounded(*self.gridded(all_inputs, usual.flatten(2), members))
+                warmth, variability = mu.where(any_used, warmth), log_s.where(any_used, variability)
+        season = sites.season * (self.unseen_days.max() < 45)  # a part of the year would be learned by heart
+        level, spread = self.level, self.spread
+        return Setting(
+            sites=sites,
+            climatology=level + spread * climatology,
+            mu=level + spread * warmth,
+            log_s=spread.log() + variability,
+            climatology_log_s=spread.log() + climatology_log_s,
+            warmth=warmth,
+            variability=variability,
+            season=season,
+            fields=fields,
+            knots=self.knots,
         )
 
-    def in_layers(self, share: Tensor | float) -> Tensor:
-        """The pressures [..., LAYERS] that lie `share` of the way down each layer."""
-        depth = (torch.arange(LAYERS, device=self.knots.device) + share) / LAYERS
-        return self.top + (self.bottom - self.top) * depth**1.3
+    def mean_inputs(self, sites: Sites) -> Tensor:
+        return torch.cat([MEAN_INPUTS[name].read(sites) for name in self.design.mean_inputs], 1)
+
+    def usual(self, sites: Sites, inputs: Tensor, members: slice) -> tuple[Tensor, Tensor]:
+        """The climatology of each member and its log s, standardised, both [members, n, V, K]."""
+        mu, log_s = self.climatology(inputs[None], None, members)
+        return mu + self.years_from_the_middle(sites)[:, None, None] * self.trend, log_s
+
+    def years_from_the_middle(self, sites: Sites) -> Tensor:
+        first, middle, last = self.years
+        return (sites.day / YEAR).clamp(first, last) - middle
+
+    def gridded_inputs(self, inputs: Tensor, usual: Tensor, gridded: Gridded) -> Tensor:
+        """[members, n, columns]: those of the climatology, its upper and lower warmth, and the fields."""
+        assert self.gridded is not None
+        warmth = torch.stack([half.mean(-1) for half in usual[:, :, 0].tensor_split(2, -1)], -1)
+        shared = torch.cat([inputs, 0 * warmth[0], gridded.values, gridded.used.to(inputs)], 1)
+        field_of = field_of_each_column(self.design)
+        found = self.gridded.standardised(shared).repeat(len(usual), 1, 1)
+        first = inputs.shape[1] + 2
+        found[..., first - 2 : first] = 0.5 * warmth
+        found[..., first : first + len(field_of)] *= gridded.used[:, field_of]
+        return found
+
+    def _bounded(self, mu: Tensor, log_s: Tensor) -> tuple[Tensor, Tensor]:
+        return mu.mean(0).clamp(self.low, self.high), log_s.mean(0).clamp(-5, 1)

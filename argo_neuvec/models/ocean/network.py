@@ -1,7 +1,7 @@
-"""Beta and sigma for a whole water column: one kriging solve, which set networks then correct.
+"""The weights beta and the standard deviation sigma of a whole water column, from one kriging solve.
 
-Beta depends on places and times alone, so the map is linear in the data. Sigma also reads how log_spread the
-neighbours are. Both are given at a few knots in pressure, and interpolated between them.
+Beta depends on places, times and gridded fields alone, so a map is linear in the floats' values. A network
+corrects sigma for each variable and depth.
 """
 
 from typing import NamedTuple
@@ -9,108 +9,84 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
-from argo_neuvec.models.ocean.kernel import Kernel
-from argo_neuvec.models.ocean.pool import LAYER_FEATURES, Surroundings, stacked
+from argo_neuvec.models.ocean.design import Design
+from argo_neuvec.models.ocean.inputs import field_columns
+from argo_neuvec.models.ocean.kernel import Kernel, Shape
 from argo_neuvec.vecchia.kernels import krige
-from argo_neuvec.vecchia.model import Conditional
 from argo_neuvec.vecchia.scores import student_nll
-from argo_neuvec.vecchia.sets import Invariant, Preserving, mlp, start_at_zero
-
-SUMMARY = 4
+from argo_neuvec.vecchia.sets import mlp, start_at_zero
 
 
-class Trust(NamedTuple):
-    """How much of each network's correction is used, from 0 to 1."""
+class Surroundings(NamedTuple):
+    """B sites with m neighbours each."""
 
-    kernel: float = 1.0
-    sigma: float = 1.0
-    beta: float = 1.0
+    offset: Tensor  # [B, 6, m + 1], the site last: km east and north, days, water mass, season (2)
+    taper: Tensor  # [B, m]
+    missing: Tensor  # [B, m, V * K]: the share of a level's variance that the neighbour did not measure
+    kernel_inputs: Tensor  # [B, inputs]
+    variance_inputs: Tensor  # [B, V, K, inputs]
 
 
 class Examples(NamedTuple):
-    """B profiles to learn from, each at P pressures."""
+    """B profiles to learn from. Anomalies r are in units of s."""
 
     around: Surroundings
-    interpolation_weights: Tensor  # [B, P, K]
-    neighbours: Tensor  # [B, P, m] anomalies
-    anomaly: Tensor  # [B, P]
-    present: Tensor  # [B, P]
-    scale: Tensor  # [B, P]: the standard deviation here, over the region's
+    neighbours: Tensor  # [B, m, V * K]: their r
+    r: Tensor  # [B, V, K]
+    present: Tensor  # [B, V, K]
+    scale: Tensor  # [B, V, K]: s here, over the region's
 
     def take(self, rows: Tensor) -> "Examples":
         around, *others = self
         return Examples(Surroundings(*(part[rows] for part in around)), *(part[rows] for part in others))
 
 
-class ColumnNetwork(nn.Module):
-    def __init__(self, trust: Trust) -> None:
+class Column(NamedTuple):
+    beta: Tensor  # [B, m]
+    sigma: Tensor  # [B, V, K]
+    kriging_variance: Tensor  # [B], before any correction
+    shape: Shape
+
+
+class Network(nn.Module):
+    def __init__(self, design: Design) -> None:
         super().__init__()
-        self.trust = trust
-        self.kernel = Kernel()
-        self.log_freedom = nn.Parameter(torch.tensor(1.0))
-        self.beta_network = Preserving([4, 16, 8], [8, 8], [16, 8, 2])
-        self.summary_network = Invariant([4, 16, 8], [8, SUMMARY])
-        self.sigma_network = mlp([SUMMARY + LAYER_FEATURES + 3, 16, 1])
-        start_at_zero(self.beta_network.rho1)
-        start_at_zero(self.sigma_network)
+        gridded = sum(field_columns(design)) + len(design.fields)
+        self.kernel = Kernel(design, len(design.kernel_inputs) + gridded)
+        self.variance = mlp([len(design.variance_inputs) + gridded, design.hidden, 1])
+        start_at_zero(self.variance)
+        # A linear term beside the network. Sigma starts out nearly in step with the neighbours' spread.
+        self.slopes = nn.Parameter(torch.zeros(len(design.variance_inputs) + gridded))
+        self.slopes.data[design.variance_inputs.index("spread")] = 0.45
+        self.log_freedom = nn.Parameter(torch.ones(len(design.variables)))
 
     @property
     def freedom(self) -> Tensor:
-        """The degrees of freedom of the Student-t errors."""
+        """[V]: the degrees of freedom of the Student-t errors."""
         return 3 + self.log_freedom.exp()
 
-    def covariance(self, site: Tensor, offset: Tensor, taper: Tensor) -> Tensor:
-        return self.kernel.covariance(site, offset, taper, self.trust.kernel)
+    def weights(self, shape: Shape, around: Surroundings) -> tuple[Tensor, Tensor]:
+        """beta [B, m] and the kriging standard deviation [B]."""
+        return krige(self.kernel.covariance(shape, around.offset, around.taper))
 
-    def conditional(self, around: Surroundings) -> Conditional:
-        """beta [B, K, m] and sigma [B, K]."""
-        covariance = self.covariance(around.site, around.offset, around.taper)
-        first, sigma = krige(covariance)
-        prior = covariance[:, -1, -1:]
-        correlation = covariance[:, -1, :-1] / prior
-        weight = around.taper * (correlation + 0.05)
-        weight = weight / (weight.sum(1, keepdim=True) + 0.1)
-        rows = 5 * first, 2 * correlation, around.contrast
+    def forward(self, around: Surroundings) -> Column:
+        shape = self.kernel(around.kernel_inputs)
+        beta, deviation = self.weights(shape, around)
+        correction = (
+            self.variance(around.variance_inputs)[..., 0] + around.variance_inputs @ self.slopes
+        ).clamp(-2, 2)
+        variance = deviation.square()[:, None, None] + (beta.square()[:, None] @ around.missing)
+        return Column(beta, variance.sqrt().view_as(correction) * correction.exp(), deviation.square(), shape)
 
-        beta = first[:, None].expand(-1, around.setting.shape[1], -1)
-        if self.trust.beta:
-            age = (around.offset[:, :-1, 3].abs() / 30).log1p()
-            overall, with_depth = self.beta_network(stacked(*rows, age), weight).unbind(-1)
-            size, depth = self.trust.beta * (first + weight), around.setting[..., :1]
-            beta = beta + (size * overall)[:, None] + (size * with_depth)[:, None] * depth
-
-        sigma = (sigma[:, None].square() + prior * (first.square()[:, None] @ around.missing)[:, 0]).sqrt()
-        if self.trust.sigma:
-            summary = self.summary_network(stacked(*rows, (around.mean_square.mean(2) + 0.1).log()), weight)
-            scatter = (around.anomaly - first[:, None] @ around.anomaly).square()
-            log_spread = (
-                (weight[:, None] @ part)[:, 0].add(0.1).log() for part in (around.mean_square, scatter)
-            )
-            layers = [
-                around.setting,
-                stacked(sigma.log(), *log_spread),
-                summary[:, None].expand(*sigma.shape, -1),
-            ]
-            correction = self.sigma_network(torch.cat(layers, -1))[..., 0].clamp(-2, 2)
-            sigma = sigma * (self.trust.sigma * correction).exp()
-        return Conditional(beta, sigma)
-
-    def forward(
-        self, around: Surroundings, interpolation_weights: Tensor, neighbours: Tensor
-    ) -> tuple[Tensor, Tensor]:
-        """The mean and sd of the anomaly [B, P], at pressures given by their weights [B, P, K]."""
-        beta, sigma = self.conditional(around)
-        return ((interpolation_weights @ beta) * neighbours).sum(-1), (
-            interpolation_weights * sigma[:, None]
-        ).sum(-1)
+    def errors(self, batch: Examples) -> tuple[Tensor, Tensor]:
+        """The errors in r, and sigma, both [B, V, K]."""
+        column = self(batch.around)
+        return batch.r - (column.beta[:, None] @ batch.neighbours).view_as(batch.r), column.sigma
 
     def loss(self, batch: Examples) -> Tensor:
-        return self.losses(batch)[0].sum() / batch.present.sum().clamp_min(1)
-
-    def losses(self, batch: Examples) -> tuple[Tensor, Tensor]:
-        """The loss and the standardised error [B, P], both 0 where there is no value."""
-        mean, sigma = self(batch.around, batch.interpolation_weights, batch.neighbours)
-        error = batch.anomaly - mean
+        error, sigma = self.errors(batch)
         # The likelihood alone would give up on fronts, where its tails forgive; the squared error does not.
-        losses = student_nll(batch.anomaly, mean, sigma, self.freedom) + (batch.scale * error).square() / 2
-        return losses * batch.present, error / sigma * batch.present
+        losses = (
+            student_nll(error, 0 * error, sigma, self.freedom[:, None]) + (batch.scale * error).square() / 2
+        )
+        return (losses * batch.present).sum() / batch.present.sum().clamp_min(1)

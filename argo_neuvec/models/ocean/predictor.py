@@ -1,125 +1,247 @@
-"""The default model, conditioned on profiles."""
+"""The default model, conditioned on a workspace's observations."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Collection, Iterator
+from copy import copy
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 import torch
-import xarray as xr
-from numpy.typing import ArrayLike
 from torch import Tensor
+from torch.nn.functional import embedding_bag
 
-from argo_neuvec.models.ocean.geometry import YEAR, Sites, interpolate, interpolation_weights
-from argo_neuvec.models.ocean.joint import draw_errors
-from argo_neuvec.models.ocean.pool import SITES_AT_ONCE, Pool
-from argo_neuvec.models.ocean.search import Search
+from argo_neuvec.caching import Recent
+from argo_neuvec.covariates.store import GridStore
+from argo_neuvec.models.geometry import YEAR, Sites, bracket, interpolation_weights
+from argo_neuvec.models.ocean.anomalies import Anomalies, Pool
+from argo_neuvec.models.ocean.draws import draw_errors
+from argo_neuvec.models.ocean.inputs import Gridded, Setting, kernel_inputs
+from argo_neuvec.models.ocean.network import Column
+from argo_neuvec.models.ocean.search import Neighbourhoods
+from argo_neuvec.models.protocol import Prediction
+from argo_neuvec.observations.dataset import FIRST, LAST, Observations
+from argo_neuvec.observations.profiles import Points
 from argo_neuvec.observations.schema import PROFILE
+from argo_neuvec.observations.screening import screened
 from argo_neuvec.vecchia.blocks import in_blocks
+from argo_neuvec.vecchia.neighbours import NeighbourIndex
 
 if TYPE_CHECKING:
     from argo_neuvec.models.ocean.model import OceanModel
 
-# This far beyond the usual gap between floats, the error is about that of knowing only the pressure.
-UNKNOWN_KM = 1000.0
-KM_A_DAY_OF_UNSEEN_SEASON = 5.0
-SEASON_DAYS = 20.0
+Result = TypeVar("Result")
+SITES_AT_ONCE = 1_024  # fewer spend their time in Python, and more fall out of the cache
+HELD_WHOLE = 20_000  # profiles; of more, only those within reach of a request's dates are read
+
+
+class Period(NamedTuple):
+    """All profiles that can be neighbours of the sites of one stretch of time."""
+
+    pool: Pool
+    left_out: pd.DataFrame
+    anomalies: Recent[Anomalies]
+
+
+class Solved(NamedTuple):
+    """The kriging of some sites that use the same gridded fields."""
+
+    rows: np.ndarray  # of the points that were asked for
+    at: Setting
+    near: Neighbourhoods
+    anomalies: Anomalies
+    column: Column
+    unknown: Tensor  # [B], from 0 to 1 far from all data, where no error was ever measured
+
+    @property
+    def gridded(self) -> int:
+        return int(self.anomalies.used.any())
 
 
 class OceanPredictor:
-    """With `fold`, it uses the one climatology that is blind to those floats. Any thread may ask it."""
+    extras, joint_in_time = ("mapping_error", "variance_fraction"), True
 
-    def __init__(self, model: "OceanModel", profiles: xr.Dataset, fold: int | None = None) -> None:
-        self.model, self.freedom = model, model.network.freedom.item()
-        self.casts = pd.DataFrame({name: profiles[name].to_numpy() for name in PROFILE})
-        self.floats = pd.Index(self.casts["platform_number"].unique())
-        casts = model.casts(profiles)
-        self.search = Search(casts.sites, casts.floats)
-        self.pool = Pool(model.climatology, model.knots, casts, fold)
-        self._days_seen = casts.sites.day.remainder(YEAR).round().unique()
-
-    def sites(self, time: ArrayLike, longitude: ArrayLike, latitude: ArrayLike) -> Sites:
-        when, east, north = np.broadcast_arrays(np.ravel(time), longitude, latitude)
-        return Sites.at(when, east, north, self.model.knots.device)
-
-    def columns(
+    def __init__(
         self,
-        time: np.ndarray,
-        longitude: np.ndarray,
-        latitude: np.ndarray,
-        pres: np.ndarray,
-        floats: np.ndarray | None = None,
-    ) -> np.ndarray:
-        """The mean, sd and climatology [3, n, P] of n sites at pres[n, P], never from their own `floats`."""
-        sites, levels = self.sites(time, longitude, latitude), self.model.knots.new_tensor(pres)
-        own = None if floats is None else self.floats.get_indexer(pd.Index(floats))
-        codes = None if own is None else torch.tensor(own, device=levels.device)
-        return self.predict(sites, levels, codes)[:3].cpu().numpy()
+        model: "OceanModel",
+        observations: Observations,
+        grids: GridStore | None,
+        fields: Collection[str],
+    ) -> None:
+        self.model, self.observations, self.grids = model, observations, grids
+        self.fields = tuple(name for name in model.design.fields if name in fields)
+        self.freedom = model.network.freedom.detach().cpu().numpy()
+        self._members, self._periods = slice(None), Recent[Period](2)
+        self._reach = np.timedelta64(int(model.design.reach_km / model.design.slow_km_a_day) + 1, "D")
+        days = observations.by_day
+        self._whole = days.sum() <= HELD_WHOLE or np.ptp(days.index.to_numpy()) <= self._reach
 
-    def predict(self, sites: Sites, pres: Tensor, floats: Tensor | None = None) -> Tensor:
-        """[4, n, P]: as `columns`, and the share of the variance that comes from being far from all data."""
+    def blind_to(self, fold: int | None) -> "OceanPredictor":
+        """The same, with only the member of the mean that has not seen that fold's floats."""
+        other = copy(self)
+        other._members = slice(None) if fold is None else slice(fold, fold + 1)
+        return other
 
-        def part(block: slice) -> Tensor:
-            return self._predict(sites.take(block), pres[block], None if floats is None else floats[block])
+    def columns(self, points: Points, pres: np.ndarray, floats: np.ndarray | None = None) -> Prediction:
+        levels, count = self.model.knots.new_tensor(pres), len(points.time)
+        found = np.empty((5, count, len(self.freedom), levels.shape[-1]), "float32")
+        used = np.empty((len(self.model.design.fields), count), bool)
 
-        return torch.cat(in_blocks(part, len(pres), SITES_AT_ONCE), 1)
+        def fill(solved: Solved) -> None:
+            wanted = levels if levels.ndim == 1 else levels[solved.rows]
+            found[:, solved.rows] = self._at_pressures(solved, wanted).cpu().numpy()
+            used[:, solved.rows] = solved.anomalies.used[:, None].cpu().numpy()
 
-    def draw_errors(
-        self,
-        time: np.datetime64,
-        longitude: np.ndarray,
-        latitude: np.ndarray,
-        pres: np.ndarray,
-        samples: int,
-        seed: int,
-    ) -> np.ndarray:
-        return draw_errors(self, self.sites(time, longitude, latitude), pres, samples, seed)
+        self.solve(points, fill, floats)
+        by_name = dict(zip(self.model.design.fields, used, strict=True))
+        return Prediction(*found, used={name: by_name[name] for name in self.fields})  # type: ignore[misc]
+
+    def draw_errors(self, points: Points, pres: np.ndarray, samples: int, seed: int) -> np.ndarray:
+        return draw_errors(self.model, self.solve(points, lambda solved: solved), pres, samples, seed)
 
     @torch.no_grad()
-    def weights(self, time: ArrayLike, longitude: float, latitude: float, pres: float) -> pd.DataFrame:
-        """The profiles behind one prediction, and the weight on each one's anomaly from the climatology."""
-        pool, site = self.pool, self.sites(time, longitude, latitude)
-        index, taper, _ = self.search.nearest(site)
-        around = pool.surroundings(site, pool.normals(site), index, taper)
-        level = pool.knots.new_tensor([pres])
-        beta = interpolation_weights(pool.knots, level[0]) @ self.model.network.conditional(around).beta
-        own_sd, their_sd = (
-            interpolate(pool.normals(sites).log_sd, pool.climatology.knots, level).T.exp()
-            for sites in (site, pool.sites.take(index[0]))
+    def weights(self, point: Points, pres: float, variable: int) -> pd.DataFrame:
+        """Each is the weight on a profile's anomaly from the mean."""
+        (solved,) = self.solve(point, lambda solved: solved)
+        pool, kept = (
+            solved.anomalies.pool,
+            solved.near.taper[0] * solved.anomalies.worth[solved.near.index[0]] > 0,
         )
-        weight = beta * own_sd / their_sd
-        used = taper > 0
-        return self.casts.iloc[index[used].cpu().numpy()].assign(weight=weight[used].cpu().numpy())
+        rows = solved.near.index[0, kept]
+        theirs = self.model.setting(pool.sites.take(rows), pool.gridded(rows).only(solved.anomalies.used))
+        between = interpolation_weights(self.model.knots, self.model.knots.new_tensor(pres))
+        weight = solved.column.beta[0, kept] * ((solved.at.log_s - theirs.log_s)[:, variable] @ between).exp()
+        return pool.casts.loc[rows.cpu().numpy(), PROFILE].assign(weight=weight.cpu().numpy())
 
     @torch.no_grad()
-    def learned(self, time: ArrayLike, longitude: ArrayLike, latitude: ArrayLike, pres: float) -> np.ndarray:
-        """[4, n]: the eddies' ranges in km east, km north and days, and the standard deviation at `pres`."""
-        sites = self.sites(time, longitude, latitude)
-        normals = self.pool.normals(sites)
-        network = self.model.network
-        ranges = network.kernel(self.pool.setting(sites, normals)[1], network.trust.kernel).ranges
-        log_sd = interpolate(normals.log_sd, self.model.climatology.knots, ranges.new_tensor([pres]))
-        return torch.cat([ranges[:, 0, :3], log_sd.exp()], 1).T.cpu().numpy()
-
-    def _predict(self, sites: Sites, pres: Tensor, floats: Tensor | None) -> Tensor:
-        model, pool, climate = self.model, self.pool, self.model.climatology
-        index, taper, gap = self.search.nearest(sites, floats)
-        normals = pool.normals(sites)
-        around = pool.surroundings(sites, normals, index, taper)
-        mean, sigma = model.network(
-            around, interpolation_weights(model.knots, pres), pool.anomalies(index, pres)
+    def learned(self, points: Points, pres: float) -> np.ndarray:
+        model = self.model
+        at = model.setting(
+            Sites.at(points, model.knots.device),
+            Gridded.at(points, model.design, None, (), model.knots.device),
         )
-        usual, log_sd = (interpolate(part, climate.knots, pres) for part in normals)
-        sd = log_sd.exp()
-        unknown = (
-            self._ignorance(sites, gap)
-            * interpolate(climate.spread.expand(len(pres), -1), climate.knots, pres).square()
-        )
-        variance = (model.calibration * sd * sigma).square() + unknown
-        return torch.stack([usual + sd * mean, variance.sqrt(), usual, unknown / variance])
+        ranges = model.network.kernel(kernel_inputs(model.design, at)).ranges[:, 0, :3]
+        log_s = at.log_s[:, 0] @ interpolation_weights(model.knots, model.knots.new_tensor(pres))
+        return torch.cat([ranges.T, log_s.exp()[None]]).cpu().numpy()
 
-    def _ignorance(self, sites: Sites, gap: Tensor) -> Tensor:
-        """[n, 1], from 0 to 1 in places and seasons far from any profile, where no error was measured."""
-        apart = (sites.day[:, None] - self._days_seen + YEAR / 2).remainder(YEAR) - YEAR / 2
-        unseen = (apart.abs().amin(1) - SEASON_DAYS).relu()
-        excess = (gap - self.model.usual_gap).relu() + KM_A_DAY_OF_UNSEEN_SEASON * unseen
-        return -torch.expm1(-(excess[:, None] / UNKNOWN_KM).square())
+    def left_out(self, first: np.datetime64, last: np.datetime64) -> pd.DataFrame:
+        days = np.clip(
+            np.array([first, last]), self.observations.by_day.index.to_numpy()[0], self.observations.newest
+        )
+        parts = []
+        for number in range(self._period_of(days)[0], self._period_of(days)[1] + 1):
+            table = self._period(number).left_out
+            time = table["time"].to_numpy("datetime64[s]")
+            parts.append(table[(first <= time) & (time <= last) & (self._period_of(time) == number)])
+        return pd.concat(parts, ignore_index=True)
+
+    def solve(
+        self, points: Points, then: Callable[[Solved], Result], floats: np.ndarray | None = None
+    ) -> list[Result]:
+        """Krige the points, a block at a time on every core, and give each block to `then`."""
+
+        def work(period: Period, rows: np.ndarray, codes: np.ndarray | None, block: slice) -> list[Result]:
+            return list(map(then, self._solved(period, points, rows[block], codes)))
+
+        results, periods = [], self._period_of(points.time)
+        size = SITES_AT_ONCE * (1 if self.model.knots.device.type == "cpu" else 16)
+        for number in np.unique(periods).tolist():
+            period, rows = self._period(number), np.flatnonzero(periods == number)
+            codes = None if floats is None else period.pool.floats.get_indexer(pd.Index(floats))
+            blocks = in_blocks(partial(work, period, rows, codes), len(rows), size)
+            results += [result for block in blocks for result in block]
+        return results
+
+    def _solved(
+        self, period: Period, everywhere: Points, rows: np.ndarray, floats: np.ndarray | None
+    ) -> Iterator[Solved]:
+        model, device, points = self.model, self.model.knots.device, everywhere.take(rows)
+        sites, gridded = (
+            Sites.at(points, device),
+            Gridded.at(points, model.design, self.grids, self.fields, device),
+        )
+        found = period.pool.search.nearest(
+            points, sites, None if floats is None else torch.tensor(floats[rows], device=device)
+        )
+        patterns = gridded.used.cpu().numpy() @ 2 ** np.arange(gridded.used.shape[1])
+        for pattern in np.unique(patterns).tolist():
+            alike = np.flatnonzero(patterns == pattern)
+            chosen = torch.tensor(alike, device=device)
+            used, near = gridded.used[chosen[0]], found.take(chosen)
+            make = partial(Anomalies, period.pool, used, self._members)
+            anomalies = period.anomalies.get((pattern, self._members.start), make)
+            anomalies.prepare(near.index)
+            at = model.setting(sites.take(chosen), gridded.take(chosen), self._members)
+            column = model.network(anomalies.surroundings(at, near))
+            yield Solved(rows[alike], at, near, anomalies, column, self._unknown(at.sites, near.gap))
+
+    def _at_pressures(self, solved: Solved, pres: Tensor) -> Tensor:
+        """[5, B, V, P], as in `Prediction`, for pres[B, P] or pres[P]."""
+        model, at, column, pool = self.model, solved.at, solved.column, solved.anomalies.pool
+        kriged = embedding_bag(
+            solved.near.index, solved.anomalies.r, per_sample_weights=column.beta, mode="sum"
+        )
+        r = _interpolated(kriged.unflatten(1, (-1, len(pool.levels))), pool.levels, pres)
+        sigma, spread = column.sigma * model.calibration[solved.gridded], model.spread.expand_as(at.mu)
+        by_knot = torch.stack([at.mu, at.log_s, at.climatology, at.climatology_log_s, sigma, spread], 1)
+        mu, log_s, climatology, climatology_log_s, sigma, spread = (
+            _interpolated(by_knot.flatten(1, 2), model.knots, pres).unflatten(1, (6, -1)).unbind(1)
+        )
+
+        s, unknown = log_s.exp(), solved.unknown[:, None, None]
+        variance, beyond = (s * sigma).square(), unknown * spread.square()
+        nugget = model.network.kernel.noise(column.shape, solved.near.taper)[:, -1]
+        resolved = (column.kriging_variance - nugget).clamp_min(0)[:, None, None]
+        left = (
+            resolved
+            / column.shape.variances[:, :3].sum(1)[:, None, None]
+            * (2 * (log_s - climatology_log_s)).exp()
+        )
+        mapping_variance = variance * resolved / column.kriging_variance[:, None, None] + beyond
+        fraction = left.clamp(0, 1).lerp(torch.ones_like(left), unknown)
+        return torch.stack(
+            [mu + s * r, (variance + beyond).sqrt(), climatology, mapping_variance.sqrt(), fraction]
+        )
+
+    def _unknown(self, sites: Sites, gap: Tensor) -> Tensor:
+        """It is 0 near a profile of these days, and also in places and seasons that training saw."""
+        model, design = self.model, self.model.design
+        day = sites.day.remainder(YEAR)
+        unseen = model.unseen_days[day.long()].lerp(model.unseen_days[(day.long() + 1) % 366], day % 1)
+        away = (self._visited.nearest(sites.km, 1).distance[:, 0] - model.usual_gap).relu()
+        away = away + design.km_a_day_of_unseen_season * (unseen - design.season_days).relu()
+        excess = away.minimum(
+            (gap - model.usual_gap).relu() + design.reach_km * (gap / design.reach_km).clamp_max(10) ** 4
+        )
+        return -torch.expm1(-(excess / design.unknown_km).square())
+
+    @cached_property
+    def _visited(self) -> NeighbourIndex:
+        return NeighbourIndex(self.model.visited)
+
+    def _period_of(self, time: np.ndarray) -> np.ndarray:
+        return np.zeros(len(time), int) if self._whole else (time - FIRST) // (self._reach // 2)
+
+    def _period(self, number: int) -> Period:
+        def load() -> Period:
+            start, observations = FIRST + number * (self._reach // 2), self.observations
+            span = (
+                (FIRST, LAST)
+                if self._whole
+                else (start - self._reach, start + self._reach // 2 + self._reach)
+            )
+            profiles = observations.between(*span)
+            if not len(profiles):  # one that is out of reach stands in
+                profiles = next(filter(len, observations.monthly())).take(slice(1))
+            profiles, left_out = screened(profiles, observations, self.model.design.screening)
+            return Period(Pool(self.model, profiles, self.grids, self.fields), left_out, Recent(8))
+
+        return self._periods.get(number, load)
+
+
+def _interpolated(values: Tensor, levels: Tensor, pres: Tensor) -> Tensor:
+    """From values[B, C, levels] to pres[B, P] or pres[P]."""
+    if pres.ndim == 1:
+        return values @ interpolation_weights(levels, pres).T
+    above, share = (part[:, None].expand(-1, values.shape[1], -1) for part in bracket(levels, pres))
+    return values.gather(2, above).lerp(values.gather(2, above + 1), share)

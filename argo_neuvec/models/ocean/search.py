@@ -1,61 +1,85 @@
 """How a site finds its neighbours, which are whole profiles.
 
-Some are the nearest in space and time; the others are the nearest of any date, and carry the local climate.
-Each fades out before another takes its place, so that maps have no seams.
+The recent ones are the nearest in space and time. The lasting ones are the nearest when time counts for
+little, and carry the local climate. Each fades out before another takes its place, so maps have no seams.
 """
 
+from typing import NamedTuple
+
+import numpy as np
 import torch
 from torch import Tensor
 
-from argo_neuvec.models.ocean.geometry import EARTH_KM, Sites
-from argo_neuvec.vecchia.neighbours import NeighbourIndex, Neighbours
+from argo_neuvec.geo.barriers import openness
+from argo_neuvec.geo.sphere import EARTH_KM
+from argo_neuvec.models.geometry import Sites
+from argo_neuvec.models.ocean.design import Design
+from argo_neuvec.observations.profiles import Points
+from argo_neuvec.vecchia.neighbours import NeighbourIndex
 
-RECENT, LASTING = 10, 20
-KM_A_DAY = 5.0
-FADING_SHARE = 0.3  # the outer part of a neighbourhood's radius, over which a profile fades
-VISIT_DAYS = 8
+
+class Neighbourhoods(NamedTuple):
+    index: Tensor  # type: ignore[assignment]  # [B, m]
+    taper: Tensor  # [B, m], from 0 (not a neighbour) to 1
+    gap: Tensor  # [B]: the km to the nearest recent one, with days counted in
+
+    def take(self, rows: Tensor | slice) -> "Neighbourhoods":
+        return Neighbourhoods(*(part[rows] for part in self))
 
 
 class Search:
-    """Over profiles at `sites`, from floats[n]. Any thread may ask."""
+    """Over profiles at `points`, from floats[n], which are numbers. Any thread may ask."""
 
-    def __init__(self, sites: Sites, floats: Tensor) -> None:
-        self.recent = NeighbourIndex(_space_time(sites), floats)
-        self.visits = _first_of_each_visit(sites, floats)
-        self.lasting = NeighbourIndex(_space(sites)[self.visits], floats[self.visits])
+    def __init__(self, design: Design, points: Points, floats: np.ndarray, device: torch.device) -> None:
+        self.design, self.points = design, points
+        sites, groups = Sites.at(points, device), torch.tensor(floats, device=device)
+        self.visits = torch.tensor(first_of_each_visit(points, floats, design.visit_days), device=device)
+        self.recent = NeighbourIndex(metric(sites, design.km_a_day), groups)
+        self.lasting = NeighbourIndex(metric(sites, design.slow_km_a_day)[self.visits], groups[self.visits])
 
-    def nearest(self, sites: Sites, floats: Tensor | None = None) -> tuple[Tensor, Tensor, Tensor]:
-        """Neighbours[B, m], their weights from 0 to 1, and the km to the nearest. None is of its `floats`."""
-        recent, recent_weight = _faded(self.recent.nearest(_space_time(sites), RECENT + 1, floats))
-        found = self.lasting.nearest(_space(sites), LASTING + 1, floats)
-        lasting, lasting_weight = _faded(found)
+    def nearest(self, points: Points, sites: Sites, floats: Tensor | None = None) -> Neighbourhoods:
+        """None is of the site's own float, and none lies across land."""
+        design = self.design
+        recent, recent_taper, gap = self._tapered(
+            self.recent, metric(sites, design.km_a_day), design.recent, floats
+        )
+        lasting, taper, _ = self._tapered(
+            self.lasting, metric(sites, design.slow_km_a_day), design.lasting, floats
+        )
         lasting = self.visits[lasting]
         # A profile in both sets counts once, as much as it does in either.
-        same = (recent[:, :, None] == lasting[:, None]) & (recent_weight > 0)[:, :, None]
-        recent_weight = recent_weight.maximum((same * lasting_weight[:, None]).amax(2))
-        weight = torch.cat([recent_weight, lasting_weight * ~same.any(1)], 1)
-        return torch.cat([recent, lasting], 1), weight, found.distance[:, 0]
+        same = (recent[:, :, None] == lasting[:, None]) * (recent_taper > 0)[:, :, None].to(taper)
+        recent_taper = recent_taper.maximum((same * taper[:, None]).amax(2))
+        index, taper = (
+            torch.cat([recent, lasting], 1),
+            torch.cat([recent_taper, taper * (1 - same.amax(1))], 1),
+        )
+        rows = index.cpu().numpy()
+        ends = (
+            self.points.longitude[rows],
+            self.points.latitude[rows],
+            points.longitude[:, None],
+            points.latitude[:, None],
+        )
+        return Neighbourhoods(index, taper * torch.from_numpy(openness(*ends)).to(taper), gap)
+
+    def _tapered(
+        self, index: NeighbourIndex, queries: Tensor, count: int, floats: Tensor | None
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        """Weights fall to zero at the distance of the next nearest, or at the reach if that is less."""
+        found = index.nearest(queries, count + 1, floats)
+        edge = found.distance[:, -1:].clamp(1, self.design.reach_km)
+        taper = ((1 - found.distance[:, :-1] / edge) / self.design.taper_share).clamp(0, 1)
+        return found.index[:, :-1], taper, found.distance[:, 0]
 
 
-def _first_of_each_visit(sites: Sites, floats: Tensor) -> Tensor:
+def metric(sites: Sites, km_a_day: float) -> Tensor:
+    """[n, 5]. The ocean changes faster to the north than to the east, and most so at the equator."""
+    northing = EARTH_KM * (0.7 * sites.latitude + 0.3 * (sites.latitude / 0.2).tanh())
+    return torch.cat([sites.km, northing[:, None], km_a_day * sites.day[:, None]], 1)
+
+
+def first_of_each_visit(points: Points, floats: np.ndarray, days: float) -> np.ndarray:
     """One profile for each float and week or so: a float that profiles hourly would crowd out all others."""
-    period = (sites.day / VISIT_DAYS).floor().long()
-    visits, visit = (floats * 2**20 + period).unique(return_inverse=True)
-    rows = torch.arange(len(visit), device=visit.device)
-    return torch.zeros_like(visits).scatter_reduce(0, visit, rows, "amin", include_self=False)
-
-
-def _space(sites: Sites) -> Tensor:
-    """Latitude comes twice, since the ocean changes faster to the north than to the east."""
-    return torch.cat([sites.km, EARTH_KM * sites.latitude[:, None]], -1)
-
-
-def _space_time(sites: Sites) -> Tensor:
-    return torch.cat([sites.km, KM_A_DAY * sites.day[:, None]], -1)
-
-
-def _faded(found: Neighbours) -> tuple[Tensor, Tensor]:
-    """All but the last, with weights that fall to zero at its distance."""
-    edge = found.distance[:, -1:].clamp(1, 1e9)
-    weight = ((1 - found.distance[:, :-1] / edge) / FADING_SHARE).clamp(0, 1)
-    return found.index[:, :-1], weight
+    period = (points.time.astype(float) // (86_400 * days)).astype(int)
+    return np.sort(np.unique(floats * 2**20 + period, return_index=True)[1])

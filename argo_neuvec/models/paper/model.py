@@ -13,7 +13,7 @@ from argo_neuvec.errors import UserError, require_format
 from argo_neuvec.models.paper.conditioning import ConditioningSets, Inputs, paper_values, years
 from argo_neuvec.models.paper.inputs import INPUTS, Scaling
 from argo_neuvec.models.paper.predictor import PaperPredictor
-from argo_neuvec.observations.profiles import Observations
+from argo_neuvec.observations.dataset import Observations
 from argo_neuvec.vecchia.devices import choose_device
 from argo_neuvec.vecchia.kernels import DTSM, MT15, SM
 from argo_neuvec.vecchia.model import Neighbourhood, VecchiaModel
@@ -141,15 +141,15 @@ class PaperModel(nn.Module):
         numbers = (settings[name] for name in ("level", "spread", "dropout", "seed"))
         return cls(settings["name"], Scaling.from_json(settings["scaling"]), *numbers)
 
-    def condition(self, observations: Observations) -> PaperPredictor:
+    def condition(self, observations: Observations, *gridded: object) -> PaperPredictor:
         return PaperPredictor(
             self, paper_values(observations.values, observations.variable.column, self.seed)
         )
 
     def out_of_sample(
-        self, observations: Observations, floats: Collection[str]
+        self, predictor: PaperPredictor, floats: Collection[str]
     ) -> Iterator[tuple[list[str], PaperPredictor]]:
-        yield list(floats), self.condition(observations)
+        yield list(floats), predictor
 
     def sites(self, points: pd.DataFrame, floats: np.ndarray | None = None) -> Inputs:
         device = self.ranges.device

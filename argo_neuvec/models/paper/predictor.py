@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from argo_neuvec.errors import UserError
+from argo_neuvec.models.protocol import Prediction
+from argo_neuvec.observations.profiles import Points
 from argo_neuvec.observations.schema import PROFILE
 from argo_neuvec.vecchia.model import Neighbourhood
 
@@ -22,7 +24,8 @@ TARGETS_AT_ONCE = 16_384
 class PaperPredictor:
     """Given rows of `paper_values`: unthinned, all 30 neighbours would be one cast. Any thread may ask it."""
 
-    freedom = math.inf  # its errors are Gaussian
+    freedom = np.array([math.inf])  # its errors are Gaussian
+    fields, extras, joint_in_time = (), (), False
 
     def __init__(self, model: "PaperModel", values: pd.DataFrame) -> None:
         if values.empty:
@@ -52,23 +55,16 @@ class PaperPredictor:
         mean, sigma, prior = model.spread * result
         return mean + model.level, sigma, prior + model.level
 
-    def columns(
-        self,
-        time: np.ndarray,
-        longitude: np.ndarray,
-        latitude: np.ndarray,
-        pres: np.ndarray,
-        floats: np.ndarray | None = None,
-    ) -> np.ndarray:
-        """`predict` for n sites, each at pres[n, P], as one array [3, n, P]."""
-        own = None if floats is None else floats.repeat(pres.shape[1])
-        found = self.predict(time[:, None], longitude[:, None], latitude[:, None], pres, own)
-        return np.reshape(found, (3, *pres.shape))
+    def columns(self, points: Points, pres: np.ndarray, floats: np.ndarray | None = None) -> Prediction:
+        time, longitude, latitude = (part[:, None] for part in points)
+        own = None if floats is None else floats.repeat(pres.shape[-1])
+        found = self.predict(time, longitude, latitude, pres, own)
+        return Prediction(*np.reshape(found, (3, len(time), 1, pres.shape[-1])))
 
     @torch.no_grad()
-    def weights(self, time: ArrayLike, longitude: float, latitude: float, pres: float) -> pd.DataFrame:
+    def weights(self, point: Points, pres: float, variable: int) -> pd.DataFrame:
         """The profiles behind one prediction, each with the sum of beta over its values."""
-        index, batch = self._neighbourhood(_points(time, longitude, latitude, pres), None)
+        index, batch = self._neighbourhood(_points(*point, pres), None)
         beta = self.model.network.conditional(batch).beta
         used = self.values.iloc[index[batch.mask].cpu().numpy()]
         weighted = used[PROFILE].assign(weight=beta[batch.mask].cpu().numpy())
@@ -82,6 +78,9 @@ class PaperPredictor:
 
     def learned(self, *request: object, **options: object) -> None:
         """Its ranges and variance are the same everywhere."""
+
+    def left_out(self, first: np.datetime64, last: np.datetime64) -> None:
+        """It screens nothing."""
 
     def _neighbourhood(self, points: pd.DataFrame, floats: np.ndarray | None) -> tuple[Tensor, Neighbourhood]:
         targets = self.model.sites(points, floats)

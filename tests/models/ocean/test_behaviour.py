@@ -7,6 +7,7 @@ import torch
 
 from argo_neuvec import Workspace, import_data
 from argo_neuvec.models.trained import fit
+from argo_neuvec.observations.profiles import Points
 from argo_neuvec.synthetic.ocean import SyntheticOcean
 from benchmarks.behaviour import against_truth, at_profiles, largest_steps
 from tests.vecchia.test_devices import GPUS
@@ -66,10 +67,13 @@ def test_new_profiles_reach_the_map_with_no_training(trained_copy):
 
 def test_the_weights_shown_are_those_of_the_prediction(workspace):
     mapper, day = workspace.mapper(), np.datetime64("2023-06-01")
-    pres = float(mapper.profiles["pres"][40])
-    used = mapper.weights(day, -60.0, 38.0, pres)
+    profiles = mapper.observations.between()
+    pres = float(profiles.levels[40])
+    used = profiles.casts.assign(value=profiles.values[:, 0, 40]).merge(
+        mapper.weights(day, -60.0, 38.0, pres)
+    )
     usual = mapper.columns(used["time"], used["longitude"], used["latitude"], [pres])["climatology"].squeeze()
-    anomalies = mapper.profiles["value"][used["profile"].to_numpy(), 40].to_numpy() - usual.to_numpy()
+    anomalies = used["value"] - usual.to_numpy()
     here = mapper.columns([day], [-60], [38], [pres]).squeeze()
     assert used["weight"] @ anomalies == pytest.approx(
         float(here["temperature"] - here["climatology"]), abs=1e-3
@@ -96,6 +100,9 @@ def test_the_date_line_is_like_any_other_meridian(tmp_path):
 @pytest.mark.parametrize("kind", GPUS)
 def test_a_gpu_learns_what_the_cpu_does(workspace, kind):
     mapper, observations = workspace.mapper(), workspace.observations()
-    site = mapper.times[:50], np.linspace(-70, -50, 50), np.full(50, 36.0), np.full((50, 1), 200.0)
-    learned = fit("neuvec", observations, device=kind).condition(observations).columns(*site)
-    torch.testing.assert_close(learned[0], mapper.predictor.columns(*site)[0], atol=1.5, rtol=0)
+    site = Points.at("2023-06-01", np.linspace(-70, -50, 50), 36), np.array([200.0])
+    learned = fit("neuvec", observations, device=kind)
+    on_cpu = learned.condition(observations).columns(*site).mean
+    torch.testing.assert_close(on_cpu, mapper.predictor.columns(*site).mean, atol=1.5, rtol=0)
+    learned.model.to(kind)
+    torch.testing.assert_close(learned.condition(observations).columns(*site).mean, on_cpu, atol=0.01, rtol=0)

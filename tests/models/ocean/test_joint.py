@@ -1,47 +1,31 @@
-from dataclasses import replace
-
 import numpy as np
 import torch
-from scipy.linalg import solve
 
-from argo_neuvec.models.ocean.joint import BROAD_KM, BROAD_SHARE
-from argo_neuvec.models.ocean.network import Trust
-from argo_neuvec.models.ocean.pool import offsets
-from argo_neuvec.models.trained import TrainedModel
-from argo_neuvec.products.mapper import Mapper
+from argo_neuvec.models.ocean.anomalies import offsets
+from argo_neuvec.models.ocean.kernel import Shape
+from argo_neuvec.observations.profiles import Points
 
 DAY = np.datetime64("2023-06-01", "s")
-WEEK = np.timedelta64(7, "D")
 
 
-def test_draws_have_the_correlation_of_the_dense_process(workspace):
-    """49 points, and so few profiles that each point has them all for neighbours."""
-    observations, steps = workspace.observations(), np.linspace(-0.9, 0.9, 7)
-    longitude, latitude = (grid.ravel() for grid in np.meshgrid(-58 + steps, 34.5 + steps))
-    known = observations.profiles
-    apart = np.hypot(known["longitude"] + 58, known["latitude"] - 34.5) + abs(known["time"] - DAY) / WEEK
-    few = replace(observations, profiles=known.isel(profile=np.sort(np.argsort(apart.to_numpy())[:8])))
-    fitted = TrainedModel.load(workspace.published())
-    network = fitted.model.network
-    network.trust, fitted.model.usual_gap = Trust(kernel=0), torch.tensor(1e4)
-    mapper = Mapper(fitted, few, workspace.config.selection.region, synthetic=True)
-    pool = mapper.predictor.pool
-    sites = mapper.predictor.sites(DAY, longitude, latitude)
-    centre = sites.take(slice(24, 25))
-    with torch.no_grad():
-        points = torch.cat([pool.coordinates_of(sites, pool.normals(sites)), pool.coordinates])
-        offset, site = (
-            offsets(centre, points[24:25], points[None]),
-            pool.setting(centre, pool.normals(centre))[1],
-        )
-        dense = network.covariance(site, offset, torch.ones(1, len(points)))[0, :-1, :-1].double().numpy()
-    left = dense[:49, :49] - dense[:49, 49:] @ solve(dense[49:, 49:], dense[49:, :49], assume_a="pos")
-    expected = left / np.sqrt(np.outer(left.diagonal(), left.diagonal()))
-    km = (sites.km[:, None] - sites.km).norm(dim=-1).numpy()
-    expected += BROAD_SHARE * (np.exp(-((km / BROAD_KM) ** 2) / 2) - expected)
-    assert expected[24, 25] > 0.3
-    draws = mapper.errors(DAY, longitude, latitude, np.array([200.0]), 6000, 0)[:, 0]
-    np.testing.assert_allclose(np.cov(draws.T), expected, atol=0.06)
+@torch.no_grad()
+def test_draws_go_together_in_space_and_time_as_the_errors_of_the_dense_process(workspace):
+    grid = np.meshgrid(DAY + np.array([0, 5, 40]) * 86_400, -58 + np.linspace(-1, 1, 4), [34, 34.6])
+    points, mapper = Points.at(*map(np.ravel, grid)), workspace.mapper()
+    model, count = mapper.predictor.model, len(points.time)
+    (solved,) = mapper.predictor.solve(points, lambda solved: solved)
+    rows, index = solved.near.index.unique(return_inverse=True)
+    everything = torch.cat([solved.at.coordinates, solved.anomalies.coordinates[rows]])
+    offset = offsets(solved.at.sites.take(slice(1)), everything[:1], everything[None])
+    shape = Shape(model.usual_ranges[:1], solved.column.shape.variances.mean(0, keepdim=True))
+    dense = model.network.kernel.covariance(shape, offset, torch.ones(1, len(everything)))[0, :-1, :-1]
+    error = torch.cat([torch.eye(count), torch.zeros(count, len(rows))], 1)
+    error.scatter_add_(1, count + index, -solved.column.beta)
+    covariance = error @ dense @ error.T
+    expected = covariance / covariance.diagonal().outer(covariance.diagonal()).sqrt()
+    assert expected[0, 1] > 0.2 > expected[0, -1]
+    draws = mapper.errors(points, np.array([200.0]), 4000, 0)[:, 0, 0]
+    np.testing.assert_allclose(np.cov(draws.T), expected, atol=0.13)
 
 
 def test_draws_spread_as_the_map_says_and_go_together_in_depth(workspace):

@@ -4,18 +4,22 @@ import numpy as np
 import pytest
 import torch
 
-from argo_neuvec.models.ocean import search
-from argo_neuvec.models.ocean.climatology import FOLDS
-from argo_neuvec.models.ocean.geometry import EARTH_KM, Sites, interpolate, interpolation_weights
+from argo_neuvec.geo.sphere import EARTH_KM
+from argo_neuvec.models.geometry import Sites, interpolate, interpolation_weights
+from argo_neuvec.models.ocean.anomalies import imputed, offsets
+from argo_neuvec.models.ocean.design import FOLDS, Design
 from argo_neuvec.models.ocean.kernel import Mixture
+from argo_neuvec.models.ocean.mean import MeanBatch
 from argo_neuvec.models.ocean.model import OceanModel
-from argo_neuvec.models.ocean.network import ColumnNetwork, Examples, Trust
-from argo_neuvec.models.ocean.pool import LAYER_FEATURES, SITE_FEATURES, Surroundings, offsets
+from argo_neuvec.models.ocean.network import Examples, Network, Surroundings
+from argo_neuvec.models.ocean.search import Search, metric
+from argo_neuvec.observations.profiles import Points
 from argo_neuvec.vecchia.blocks import in_blocks
 from tests.vecchia.test_devices import META, Watch
 
 CPU = torch.device("cpu")
-B, M, K, P = 6, 9, 3, 4
+B, M, V, K, P = 6, 9, 2, 3, 4
+DESIGN = Design(("temperature", "salinity"), (0.0, 100.0, 500.0), (), 16, 0.5)
 
 
 @pytest.fixture(autouse=True)
@@ -23,28 +27,20 @@ def seeded():
     torch.manual_seed(0)
 
 
-def random_sites(count, rng):
-    """Astride the date line."""
-    time = np.datetime64("2021-01-01", "s") + rng.integers(0, 700 * 86_400, count)
-    return Sites.at(time, rng.uniform(170, 190, count), rng.uniform(40, 60, count), CPU)
-
-
 def surroundings():
-    offset = torch.randn(B, M + 1, 7) * torch.tensor([100, 100, 1, 50, 0.3, 1, 1])
-    offset[:, -1] = 0
-    about_sites = torch.randn(B, SITE_FEATURES), torch.randn(B, K, LAYER_FEATURES)
-    in_layers = torch.randn(B, M, K), torch.rand(B, M, K), torch.rand(B, M, K)
-    return Surroundings(offset, torch.rand(B, M), *about_sites, torch.randn(B, M) / 3, *in_layers)
+    offset = torch.randn(B, 6, M + 1) * torch.tensor([100, 100, 50, 0.3, 1, 1])[:, None]
+    offset[..., -1] = 0
+    inputs = torch.randn(B, len(DESIGN.kernel_inputs)), torch.randn(B, V, K, len(DESIGN.variance_inputs))
+    return Surroundings(offset, torch.rand(B, M), torch.rand(B, M, V * K), *inputs)
 
 
 def neighbours_in(order, around):
-    by_neighbour = ("taper", "contrast", "anomaly", "mean_square", "missing")
-    moved = {name: getattr(around, name)[:, order] for name in by_neighbour}
-    return around._replace(offset=around.offset[:, [*order, M]], **moved)
+    moved = {name: getattr(around, name)[:, order] for name in ("taper", "missing")}
+    return around._replace(offset=around.offset[..., [*order, M]], **moved)
 
 
 def busy_network():
-    network = ColumnNetwork(Trust())
+    network = Network(DESIGN)
     for weights in network.parameters():
         weights.data += 0.1 * torch.randn_like(weights)
     return network
@@ -66,59 +62,65 @@ def test_the_mixture_and_its_gradient_equal_the_plain_formula():
     torch.testing.assert_close(*gradients, atol=1e-4, rtol=0)
 
 
-def test_without_its_networks_it_is_kriging():
-    network, around = ColumnNetwork(Trust(0, 0, 0)), surroundings()
-    around = around._replace(missing=0 * around.missing)
-    covariance = network.covariance(around.site, around.offset, around.taper).double()
+def test_beta_is_that_of_a_dense_solve():
+    network, around = busy_network(), surroundings()
+    found = network(around)
+    covariance = network.kernel.covariance(found.shape, around.offset, around.taper).double()
     beta = torch.linalg.solve(covariance[:, :-1, :-1], covariance[:, :-1, -1])
-    sigma = (covariance[:, -1, -1] - (beta * covariance[:, :-1, -1]).sum(1)).sqrt()
-    found = network.conditional(around)
-    torch.testing.assert_close((found.beta[:, 1], found.sigma[:, 1]), (beta.float(), sigma.float()))
+    variance = covariance[:, -1, -1] - (beta * covariance[:, :-1, -1]).sum(1)
+    torch.testing.assert_close((found.beta, found.kriging_variance), (beta.float(), variance.float()))
 
 
 def test_permuting_the_neighbours_permutes_beta_and_leaves_sigma():
     network, around, order = busy_network(), surroundings(), torch.randperm(M).tolist()
-    before, after = network.conditional(around), network.conditional(neighbours_in(order, around))
-    torch.testing.assert_close(tuple(after), (before.beta[..., order], before.sigma), atol=1e-4, rtol=1e-4)
+    before, after = network(around), network(neighbours_in(order, around))
+    torch.testing.assert_close(after[:2], (before.beta[..., order], before.sigma), atol=1e-4, rtol=1e-4)
 
 
 def test_a_neighbour_that_has_faded_might_as_well_be_gone():
     network, around = busy_network(), surroundings()
     around.taper[:, -1] = 0
-    faded, gone = network.conditional(around), network.conditional(neighbours_in(range(M - 1), around))
+    faded, gone = network(around), network(neighbours_in(range(M - 1), around))
     expected = torch.nn.functional.pad(gone.beta, (0, 1)), gone.sigma
-    torch.testing.assert_close(tuple(faded), expected, atol=1e-4, rtol=1e-4)
+    torch.testing.assert_close(faded[:2], expected, atol=1e-4, rtol=1e-4)
 
 
 def test_profiles_at_one_spot_far_away_still_give_an_answer():
     around = surroundings()
-    around.offset[:, :-1] = torch.tensor([3000.0, 3000, -700, 7000, 2, 1, 1])
-    assert all(
-        part.isfinite().all() for part in busy_network().conditional(around._replace(taper=torch.ones(B, M)))
-    )
+    around.offset[..., :-1] = torch.tensor([3000.0, 3000, 7000, 2, 1, 1])[:, None]
+    assert all(part.isfinite().all() for part in busy_network()(around._replace(taper=torch.ones(B, M)))[:3])
+
+
+def test_a_missing_value_is_its_gaussian_mean_given_the_rest_of_its_profile():
+    correlation, r = torch.randn(5, 12).corrcoef(), torch.randn(20, 5)
+    r[torch.rand(20, 5) < 0.3] = torch.nan
+    for row, filled, left in zip(r, *imputed(r, correlation), strict=True):
+        known = ~row.isnan()
+        weights = torch.linalg.solve(correlation[known][:, known], correlation[known])
+        expected = row[known] @ weights, 1 - (weights * correlation[known]).sum(0)
+        torch.testing.assert_close((filled, left), expected, atol=1e-4, rtol=0)
 
 
 def test_offsets_are_kilometres_on_the_sphere():
-    time = np.array(["2020-01-01"], "datetime64[s]")
-    here, there = Sites.at(time, [179.5], [60], CPU), Sites.at(time, [-179.5], [60], CPU)
+    here, there = (Sites.at(Points.at("2020-01-01", east, 60), CPU) for east in (179.5, -179.5))
     own, theirs = (torch.nn.functional.pad(sites.km, (0, 4)) for sites in (here, there))
-    east, north, _ = offsets(here, own, theirs[None])[0, 0, :3].tolist()
+    east, north = offsets(here, own, theirs[None])[0, :2, 0].tolist()
     assert east == pytest.approx(np.radians(1) * EARTH_KM * np.cos(np.radians(60)), rel=1e-3)
     assert abs(north) < 0.5
 
 
 def test_the_search_finds_the_nearest_of_other_floats_once_each():
-    rng = np.random.default_rng(0)
-    sites, floats = random_sites(400, rng), torch.arange(400)
-    targets, own = sites.take(slice(50)), floats[:50]
-    index, taper, gap = search.Search(sites, floats).nearest(targets, own)
-    km = (targets.km[:, None] - sites.km).norm(dim=-1).masked_fill(own[:, None] == floats, np.inf)
-    apart = km.hypot(search.KM_A_DAY * (targets.day[:, None] - sites.day))
-    for row, nearest in enumerate(apart.argsort(1)[:, : search.RECENT].tolist()):
-        used = index[row][taper[row] > 0].tolist()
-        assert len(set(used)) == len(used)
-        assert set(nearest) | {int(km[row].argmin())} <= set(used) - {row}
-    assert (gap >= km.amin(1) - 0.01).all()
+    rng, floats = np.random.default_rng(0), np.arange(400)
+    time = np.datetime64("2021-01-01", "s") + rng.integers(0, 300 * 86_400, 400)
+    points = Points.at(time, rng.uniform(170, 190, 400), rng.uniform(32, 45, 400))  # astride the date line
+    sites = Sites.at(points, CPU)
+    found = Search(DESIGN, points, floats, CPU).nearest(points, sites, torch.tensor(floats))
+    for speed, count in ((DESIGN.km_a_day, DESIGN.recent), (DESIGN.slow_km_a_day, DESIGN.lasting)):
+        places = metric(sites, speed).double()
+        for row, nearest in enumerate(torch.cdist(places, places).argsort(1)[:, 1 : count + 1].tolist()):
+            used = found.index[row][found.taper[row] > 0].tolist()
+            assert len(set(used)) == len(used) and row not in used
+            assert set(nearest[:-1]) <= set(used)
 
 
 def test_interpolation_in_pressure_is_numpys():
@@ -142,12 +144,13 @@ def test_blocks_come_back_in_order_from_several_cores():
 
 
 def test_a_training_step_stays_on_its_device_without_float64():
-    model = OceanModel(0, 500, 16, Trust()).to(META)
+    model = OceanModel(DESIGN, [], 1).to(META)
     around = Surroundings(*(part.to(META) for part in surroundings()))
-    shapes = (B, P, K), (B, P, M), (B, P), (B, P), (B, P)
+    shapes = (B, M, V * K), *[(B, V, K)] * 3
     examples = Examples(around, *(torch.ones(shape, device=META) for shape in shapes))
-    shapes = (FOLDS, B, 6), (FOLDS, B, P), (FOLDS, B, P), (len(model.climatology.knots), P)
-    batch = tuple(torch.ones(shape, device=META) for shape in shapes)
+    shapes = (FOLDS, B, 7), (FOLDS, B, V, P), (FOLDS, B, V, P), (K, P)
+    inputs, *others = (torch.ones(shape, device=META) for shape in shapes)
+    batch = MeanBatch(inputs, None, *others)
     with Watch() as watch:
         model.network.loss(examples.take(torch.arange(3, device=META))).backward()
         model.climatology.loss(batch).backward()

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from numpy.typing import ArrayLike
 from torch import Tensor
 
 from argo_neuvec.geo.sphere import EARTH_KM, cartesian
+from argo_neuvec.observations.profiles import Points
 
 YEAR = 365.2425
 EPOCH = np.datetime64("2020-01-01")  # near enough for float32 to tell minutes apart
@@ -21,7 +21,8 @@ class Sites(NamedTuple):
     day: Tensor  # [n], since EPOCH
 
     @classmethod
-    def at(cls, time: ArrayLike, longitude: ArrayLike, latitude: ArrayLike, device: torch.device) -> "Sites":
+    def at(cls, points: Points, device: torch.device) -> "Sites":
+        time, longitude, latitude = points
         lon = np.radians(np.asarray(longitude, float))
         east = np.stack([-np.sin(lon), np.cos(lon), np.zeros_like(lon)], -1)
         up = cartesian(longitude, latitude) / EARTH_KM
@@ -31,13 +32,6 @@ class Sites(NamedTuple):
 
     def take(self, rows: Tensor | slice) -> "Sites":
         return Sites(self.frame[rows], self.day[rows])
-
-    def moved(self, axis: int, km: float) -> "Sites":
-        """A short way east (axis 0) or north (axis 1)."""
-        east, north, up = self.frame.unbind(1)
-        turn = km / EARTH_KM
-        frame = [east, north - turn * up * axis, up + turn * self.frame[:, axis]]
-        return Sites(torch.stack(frame, 1), self.day)
 
     @property
     def km(self) -> Tensor:
@@ -74,3 +68,13 @@ def interpolate(values: Tensor, levels: Tensor, pres: Tensor) -> Tensor:
     above, share = bracket(levels, pres)
     above = above.expand(len(values), -1)
     return values.gather(1, above).lerp(values.gather(1, above + 1), share)
+
+
+def rows_of(table: Tensor, index: Tensor) -> Tensor:
+    """`table[index]`, several times as fast on a CPU."""
+    return table.index_select(0, index.flatten()).unflatten(0, index.shape)
+
+
+def stacked(*features: Tensor) -> Tensor:
+    """Broadcast, along a new last axis."""
+    return torch.stack(torch.broadcast_tensors(*features)).movedim(0, -1)

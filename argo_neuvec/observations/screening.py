@@ -1,0 +1,138 @@
+"""Finding a broken sensor, whatever its flags say, by the profiles of other floats.
+
+A ring is water from across a front, which other floats have seen, and a river plume ends near the surface. So
+a profile is left out only if it lies far to one side of all that the sea around it has shown, in any season,
+and does so at depth. Where there are too few other floats to tell, as in a lone brackish sea, it stays.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from argo_neuvec.geo.barriers import openness
+from argo_neuvec.geo.sphere import cartesian
+from argo_neuvec.observations.dataset import Observations
+from argo_neuvec.observations.profiles import CAST, Points, Profiles
+
+LEVELS = 16
+PAIRS_AT_ONCE = 200_000
+
+
+@dataclass(frozen=True)
+class Limits:
+    """`margins` gives, for each variable, how far off a value must be at 500 and at 1500 dbar, and the share
+    of a profile's depth below which it is judged."""
+
+    margins: dict[str, Sequence[float]]
+    share_of_levels: float = 0.9
+    shallowest_dbar: float = 150.0  # a profile that ends above this may be all plume
+    reach_km: float = 1000.0
+    near_km: float = 300.0  # one float this near that agrees is enough; further off it takes two
+    doubling_km: float = 500.0  # with no other float nearer than this, the margins are doubled
+    fewest_floats: int = 4
+    fewest_in_a_run: int = 3  # with so many bad profiles, all between the first and the last go too
+
+
+LIMITS = Limits({"temperature": (3.3, 1.5, 0.15), "salinity": (0.9, 0.3, 0.5)})
+
+
+class Screened(NamedTuple):
+    profiles: Profiles  # with NaN for what was left out
+    left_out: pd.DataFrame  # the columns CAST, `variable`, and `offset` from the median of the other floats
+
+
+def screened(profiles: Profiles, observations: Observations, limits: Limits) -> Screened:
+    """Some of the profiles of `observations`, judged by each other."""
+    judged = ~profiles.floats.isin(observations.trusted).to_numpy() & observations.screen
+    values, found = profiles.values, []
+    for number, variable in enumerate(observations.variables):
+        offset = _offsets(profiles, number, judged, limits.margins[variable.name], limits)
+        bad = np.flatnonzero(_with_runs(profiles, ~np.isnan(offset), limits.fewest_in_a_run))
+        bad = bad[~np.isnan(values[bad, number]).all(1)]
+        found.append(profiles.casts.loc[bad, CAST].assign(variable=variable.name, offset=offset[bad]))
+        if len(bad):
+            values = values.copy()
+            values[bad, number] = np.nan
+    return Screened(replace(profiles, values=values), pd.concat(found, ignore_index=True))
+
+
+def _offsets(
+    profiles: Profiles, variable: int, judged: np.ndarray, margins: Sequence[float], limits: Limits
+) -> np.ndarray:
+    """For each profile that other floats contradict, how far it is from their median. NaN for the rest."""
+    reached = np.flatnonzero(~np.isnan(profiles.values[:, variable]).all(0))
+    offset = np.full(len(profiles), np.nan)
+    if not len(reached):
+        return offset
+    even = np.linspace(profiles.levels[reached[0]], profiles.levels[reached[-1]], LEVELS + 1)[1:]
+    chosen = np.unique(np.searchsorted(profiles.levels, even - 1e-6))
+    pres, values = profiles.levels[chosen], profiles.values[:, variable, chosen]
+    bottom = np.where(np.isnan(values), 0, pres).max(1)
+    own = np.where(pres >= margins[2] * bottom[:, None], values, np.nan)
+    margin = np.interp(pres, [500, 1500], margins[:2]).astype("float32")
+
+    points, floats = profiles.points, pd.factorize(profiles.floats)[0]
+    km, deep = cartesian(points.longitude, points.latitude), bottom >= limits.shallowest_dbar
+    # One profile for each float and week, or a float that profiles hourly would be all the neighbours.
+    week = points.time.astype("datetime64[W]").astype(int)
+    others = np.flatnonzero(deep)[np.unique((floats * 2**20 + week)[deep], return_index=True)[1]]
+    tree, pending = KDTree(km[others]), np.flatnonzero(deep & judged)
+
+    def compare(rows: np.ndarray, count: int, by_sea: bool) -> tuple[np.ndarray, np.ndarray]:
+        """Which profiles no float supports, and their differences [rows, count, levels] from others."""
+        distance, nearest = tree.query(km[rows], np.arange(count) + 1, distance_upper_bound=limits.reach_km)
+        nearest = others[nearest % len(others)]
+        usable = np.isfinite(distance) & (floats[nearest] != floats[rows, None])
+        if by_sea:
+            usable &= _connected(points.take(rows[:, None]), points.take(nearest))
+        # The further off the nearest other float is, the more the water may differ.
+        widened = margin * (1 + np.where(usable, distance, limits.reach_km).min(1) / limits.doubling_km)[
+            :, None, None
+        ].astype("float32")
+        difference = np.where(usable[..., None], own[rows, None] - values[nearest], np.nan)
+        shared = (~np.isnan(difference)).sum(2)
+        usable &= 2 * shared >= (~np.isnan(own[rows])).sum(1, keepdims=True)
+        unsupported = np.zeros(len(rows), bool)
+        for side in (1, -1):
+            agrees = usable & ((side * difference > widened).sum(2) < limits.share_of_levels * shared)
+            unsupported |= ~(agrees & (distance < limits.near_km)).any(1) & (
+                _distinct(floats[nearest], agrees) < 2
+            )
+        if by_sea:
+            unsupported &= _distinct(floats[nearest], usable) >= limits.fewest_floats
+        return unsupported, difference
+
+    # Nearly every profile is cleared by its first few neighbours.
+    for count, last in ((6, False), (48, False), (1500, True)):
+        left = [pending[:0]]
+        for start in range(0, len(pending), PAIRS_AT_ONCE // count):
+            rows = pending[start : start + PAIRS_AT_ONCE // count]
+            unsupported, difference = compare(rows, min(count, len(others)), last)
+            left.append(rows[unsupported])
+            if last and unsupported.any():
+                offset[left[-1]] = np.nanmedian(difference[unsupported], axis=(1, 2))
+        pending = np.concatenate(left)
+    return offset
+
+
+def _connected(one: Points, other: Points) -> np.ndarray:
+    return openness(other.longitude, other.latitude, one.longitude, one.latitude) > 0.5
+
+
+def _distinct(floats: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """How many different floats are chosen in each row."""
+    return (np.diff(np.sort(np.where(chosen, floats, -1)), prepend=-1) > 0).sum(1)
+
+
+def _with_runs(profiles: Profiles, bad: np.ndarray, fewest: int) -> np.ndarray:
+    """A sensor that has failed does not mend, though some of its profiles have no neighbours to show it."""
+    found = bad.copy()
+    for name, rows in pd.Series(np.flatnonzero(bad)).groupby(profiles.floats.to_numpy()[bad]):
+        if len(rows) >= fewest:
+            run = slice(rows.min(), rows.max())
+            found[run] |= (profiles.floats.iloc[run] == name).to_numpy()
+    return found
