@@ -70,7 +70,7 @@ class OceanPredictor:
     ) -> None:
         self.model, self.observations, self.grids = model, observations, grids
         self.fields = tuple(name for name in model.design.fields if name in fields)
-        self.freedom = model.network.freedom.detach().cpu().numpy()
+        self.freedom = model.network.freedom.detach().cpu().numpy().astype(float)
         self._members, self._periods = slice(None), Recent[Period](2)
         self._reach = np.timedelta64(int(model.design.reach_km / model.design.slow_km_a_day) + 1, "D")
         days = observations.by_day

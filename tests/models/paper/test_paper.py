@@ -11,6 +11,7 @@ from argo_neuvec.errors import UserError
 from argo_neuvec.models.paper.conditioning import paper_values
 from argo_neuvec.models.paper.model import QUICK, PaperModel, Schedule
 from argo_neuvec.models.paper.predictor import PaperPredictor
+from argo_neuvec.observations.profiles import Points
 from argo_neuvec.synthetic.ocean import SyntheticOcean
 
 OCEAN = SyntheticOcean(1)
@@ -68,12 +69,12 @@ def test_a_year_with_no_data_gets_the_mean_network_and_its_error(predictor, valu
     mean, sigma, prior = predictor.predict(*points)
     np.testing.assert_allclose(mean, prior, rtol=1e-5)
     np.testing.assert_allclose(sigma, np.sqrt(np.mean((values.value - prior) ** 2)), rtol=1e-3)
-    assert predictor.weights("2013-01-20", -60, 35, 200).empty
+    assert predictor.weights(Points.at("2013-01-20", -60, 35), 200, 0).empty
 
 
 def test_a_weight_is_how_far_the_prediction_follows_its_profile(predictor, values):
     point = ("2021-01-20", -60, 36, 200)
-    top = predictor.weights(*point).nlargest(1, "weight").iloc[0]
+    top = predictor.weights(Points.at(*point[:3]), point[3], 0).nlargest(1, "weight").iloc[0]
     cast = (values.platform_number == top.platform_number) & (values.cycle_number == top.cycle_number)
     warmed = PaperPredictor(predictor.model, values.assign(value=values.value + cast))
     assert warmed.predict(*point)[0] - predictor.predict(*point)[0] == pytest.approx(top.weight, abs=1e-4)
