@@ -41,22 +41,44 @@ def loopback_only():
         yield
 
 
+def made_once(name, make, tmp_path_factory, worker_id):
+    """The folder of the workspace that `make(path)` gives, which all of xdist's workers share."""
+    base = tmp_path_factory.getbasetemp()
+    folder = (base if worker_id == "master" else base.parent) / name
+    with FileLock(folder.with_suffix(".lock")):
+        if not folder.exists():
+            make(tmp_path_factory.mktemp("training") / "w").path.rename(folder)
+    return folder
+
+
 @pytest.fixture(scope="session")
 def trained(tmp_path_factory, worker_id):
     """A workspace on SyntheticOcean(seed=0), trained and evaluated once. Copy it to change it."""
     from argo_neuvec import import_data
     from argo_neuvec.synthetic.ocean import SyntheticOcean
 
-    base = tmp_path_factory.getbasetemp()
-    folder = (base if worker_id == "master" else base.parent) / "trained"
-    with FileLock(folder.with_suffix(".lock")):
-        if not folder.exists():
-            observations = SyntheticOcean(seed=0).observe(*TRAINED_DATES, floats=40, levels=25)
-            workspace = import_data(tmp_path_factory.mktemp("training") / "w", observations)
-            workspace.train()
-            workspace.evaluate()
-            workspace.path.rename(folder)
-    return folder
+    def make(path):
+        workspace = import_data(path, SyntheticOcean(seed=0).observe(*TRAINED_DATES, floats=40, levels=25))
+        workspace.train()
+        workspace.evaluate()
+        return workspace
+
+    return made_once("trained", make, tmp_path_factory, worker_id)
+
+
+@pytest.fixture(scope="session")
+def deep(tmp_path_factory, worker_id):
+    """A trained Workspace of both variables to 2000 dbar, on DeepOcean(seed=0). Copy it to change it."""
+    from argo_neuvec import Workspace, import_data
+    from argo_neuvec.synthetic.deep import DeepOcean
+
+    def make(path):
+        observations = DeepOcean(seed=0).observe(*TRAINED_DATES, floats=40, levels=50)
+        workspace = import_data(path, observations, variable="both", layer=(0, 2000))
+        workspace.train()
+        return workspace
+
+    return Workspace(made_once("deep", make, tmp_path_factory, worker_id))
 
 
 @pytest.fixture

@@ -31,11 +31,16 @@ def section(
     mapper: Mapper, day: np.datetime64, start: Position, end: Position, pressures: ArrayLike, sites: int = 150
 ) -> xr.Dataset:
     """Predictions over (pres, distance) at even steps along a line straight in longitude and latitude."""
-    longitude, latitude = np.linspace(start, end, sites).T
-    along = np.r_[0, np.cumsum(gsw.distance(wrap(longitude), latitude))] / 1000
-    distance = np.linspace(0, along[-1], sites)
-    east, north = np.interp(distance, along, longitude), np.interp(distance, along, latitude)
+    distance, east, north = stations(start, end, sites)
     found = columns(mapper, day, east, north, pressures).rename(site="distance")
     return found.assign_coords(distance=("distance", distance, {"units": "km"})).transpose(
         "pres", ..., missing_dims="ignore"
     )
+
+
+def stations(start: Position, end: Position, sites: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The km from the start, the longitude and the latitude of even steps along a section."""
+    longitude, latitude = np.linspace(start, end, sites).T
+    along = np.r_[0, np.cumsum(gsw.distance(wrap(longitude), latitude))] / 1000
+    distance = np.linspace(0, along[-1], sites)
+    return distance, np.interp(distance, along, longitude), np.interp(distance, along, latitude)
