@@ -15,11 +15,13 @@ dependencies:
   - gsw>=3.6
   - holoviews>=1.23,<2
   - jinja2>=3.1
+  - joblib>=1.5
   - matplotlib-base>=3.10,<3.13
   - netcdf4>=1.7
   - numpy>=2.1
   - pandas>=3,<4
   - panel>=1.9,<2
+  - psutil>=6
   - pyarrow>=22
   - requests>=2.32
   - safetensors>=0.5

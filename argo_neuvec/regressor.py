@@ -20,6 +20,7 @@ from argo_neuvec.vecchia.model import Neighbourhood
 from argo_neuvec.vecchia.neighbours import NeighbourIndex
 
 TARGETS_AT_ONCE = 16_384
+MODELS = ("neuvec", "neuvec-paper")
 
 
 class NeuVecRegressor(RegressorMixin, BaseEstimator):
@@ -30,30 +31,78 @@ class NeuVecRegressor(RegressorMixin, BaseEstimator):
 
     Parameters
     ----------
-    n_neighbors : how many values each prediction is conditioned on.
-    steps : the most training steps to take.
-    device : where to train: "auto", "cpu", "cuda" or "mps". The fitted model lives on the CPU.
-    random_state : a seed, a RandomState or None, as in scikit-learn.
+    n_neighbors : int
+        How many values each prediction is conditioned on.
+    model : {"neuvec", "neuvec-paper"}
+        A learned kernel that set networks correct, or the paper's set networks alone.
+    steps : int
+        The most training steps to take.
+    device : {"auto", "cpu", "cuda", "mps"}
+        Where to train; "auto" takes CUDA or else the CPU. The fitted model lives on the CPU.
+    random_state : int, RandomState or None
+        As in scikit-learn.
 
     Attributes
     ----------
-    ranges_ : the distance over which values decorrelate along each feature, in its own units.
-    std_factor_ : the factor that the held-out errors put on every standard deviation.
+    ranges_ : ndarray of shape (d,)
+        The distance over which values decorrelate along each feature, in its own units.
+    std_factor_ : float
+        The factor that the held-out errors put on every standard deviation.
+
+    Examples
+    --------
+    >>> X = np.linspace(0, 6, 80)[:, None]
+    >>> model = NeuVecRegressor(8, steps=12, random_state=0).fit(X, np.sin(X[:, 0]))
+    >>> round(model.score(X + 0.03, np.sin(X[:, 0] + 0.03)), 1)
+    1.0
     """
 
     # With metadata routing on, the groups that split the folds reach `fit` too.
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"groups": True}
 
+    model = "neuvec"  # for an estimator that was pickled before there was a choice
+
     def __init__(
-        self, n_neighbors: int = 30, *, steps: int = 600, device: str = "auto", random_state: Any = None
+        self,
+        n_neighbors: int = 30,
+        *,
+        model: str = "neuvec",
+        steps: int = 600,
+        device: str = "auto",
+        random_state: Any = None,
     ) -> None:
         self.n_neighbors = n_neighbors
+        self.model = model
         self.steps = steps
         self.device = device
         self.random_state = random_state
 
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> "NeuVecRegressor":
-        """Learn from X[n, d] and y[n]. With groups[n], learn to predict a group from the others alone."""
+        """Learn the covariance of the values, and keep them to predict from.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, d)
+            Positions, in any units.
+        y : array-like of shape (n,)
+            The values there.
+        groups : array-like of shape (n,), optional
+            Labels such as stations. With them, it learns to predict a group from the others alone.
+
+        Returns
+        -------
+        NeuVecRegressor
+            This estimator, fitted.
+
+        Examples
+        --------
+        >>> X = np.random.default_rng(0).random((60, 2))
+        >>> stations = np.arange(60) // 6
+        >>> NeuVecRegressor(8, steps=6).fit(X, X.sum(axis=1), groups=stations).ranges_.shape
+        (2,)
+        """
+        if self.model not in MODELS:
+            raise ValueError(f"There is no model called {self.model!r}. Choose {' or '.join(MODELS)}.")
         check_scalar(self.n_neighbors, "n_neighbors", Integral, min_val=1)
         check_scalar(self.steps, "steps", Integral, min_val=1)
         inputs, values = validate_data(self, X, y, dtype=np.float64, y_numeric=True, ensure_min_samples=2)
@@ -74,7 +123,8 @@ class NeuVecRegressor(RegressorMixin, BaseEstimator):
         with torch.random.fork_rng(devices=[]), torch.enable_grad():
             torch.manual_seed(check_random_state(self.random_state).randint(2**31 - 1))
             x, standard = self._x.float().to(device), self._y.float().to(device)
-            fitted = fit_neuvec(x, standard, torch.tensor(codes, device=device), self.n_neighbors, self.steps)
+            numbers, paper = torch.tensor(codes, device=device), self.model == "neuvec-paper"
+            fitted = fit_neuvec(x, standard, numbers, self.n_neighbors, self.steps, paper)
         self._model, self._ranges = fitted.model.cpu().double(), fitted.ranges.cpu().double()
         self.std_factor_ = fitted.factor
         self._index, self._m = NeighbourIndex(self._x / self._ranges), self.n_neighbors
@@ -82,12 +132,56 @@ class NeuVecRegressor(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: ArrayLike, return_std: bool = False) -> np.ndarray | tuple[np.ndarray, np.ndarray]:
-        """The mean at X[n, d], and if asked the standard deviation of a new observation there."""
+        """Predict each point from its nearest training values.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, d)
+            Positions, in the units of `fit`.
+        return_std : bool
+            Whether to give the standard deviation too.
+
+        Returns
+        -------
+        mean : ndarray of shape (n,)
+        std : ndarray of shape (n,)
+            Of a new observation, noise included. Only with `return_std`.
+
+        Examples
+        --------
+        >>> X = np.linspace(0, 6, 80)[:, None]
+        >>> model = NeuVecRegressor(8, steps=6, random_state=0).fit(X, np.sin(X[:, 0]))
+        >>> mean, std = model.predict([[3.0], [20.0]], return_std=True)
+        >>> bool(std[0] < std[1])
+        True
+        """
         mean, sigma = self._predict(self._scaled(X))
         return (mean, sigma) if return_std else mean
 
     def sample_y(self, X: ArrayLike, n_samples: int = 1, random_state: Any = 0) -> np.ndarray:
-        """Joint draws of new observations at X[n, d], as [n, n_samples], centred on `predict`."""
+        """Draw new observations jointly, so that neighbouring errors go together.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, d)
+            Positions, in the units of `fit`.
+        n_samples : int
+            How many draws.
+        random_state : int, RandomState or None
+            As in scikit-learn.
+
+        Returns
+        -------
+        ndarray of shape (n, n_samples)
+            Draws centred on `predict`.
+
+        Examples
+        --------
+        >>> X = np.linspace(0, 6, 80)[:, None]
+        >>> model = NeuVecRegressor(8, steps=6).fit(X, np.sin(X[:, 0]))
+        >>> model.sample_y([[6.5], [7.0]], n_samples=5).shape
+        (2, 5)
+        """
         x = self._scaled(X)
         check_scalar(n_samples, "n_samples", Integral, min_val=1)
         order = maximin_order(x / self._ranges)

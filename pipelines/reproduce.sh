@@ -3,8 +3,8 @@
 #
 #   pipelines/reproduce.sh DIR [BUDGET [WORKSPACE [FLAG...]]]
 #
-# BUDGET is laptop (the default), paper or smoke. Without a WORKSPACE, or with "", the paper's selection is
-# fetched into DIR/workspace, which needs the network. FLAGs, such as --scheduler ADDRESS, go to both studies.
+# BUDGET is laptop (the default), quick, paper or smoke. Without a WORKSPACE, or with "", the paper's selection
+# is fetched into DIR/workspace, which needs the network. FLAGs, such as --workers 4, go to both studies.
 set -eu
 
 out=${1:?"Give the folder for the results: pipelines/reproduce.sh DIR [BUDGET [WORKSPACE [FLAG...]]]"}
@@ -16,7 +16,7 @@ program=${PROGRAM:-$(command -v argo-neuvec || echo "$(dirname "$0")/../.venv/bi
 # The m = 30 table comes first, so that it can be read while the rest runs.
 "$program" reproduce simulation --out "$out/simulation" --budget "$budget" --m 30 "$@"
 "$program" reproduce simulation --out "$out/simulation" --budget "$budget" --m 10 30 50 70 90 "$@" \
-    --model mt15 sm sm-fair dtsm neuvec-paper neuvec neuvec-any-m true
+    --model mt15 sm sm-fair dtsm neuvec-paper neuvec-paper-any-m neuvec neuvec-any-m true
 
 if [ -z "$workspace" ]; then
     workspace=$out/workspace

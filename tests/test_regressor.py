@@ -5,6 +5,7 @@ import torch
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import Matern, WhiteKernel
 from sklearn.model_selection import GroupKFold, cross_validate
+from sklearn.neighbors import KNeighborsRegressor
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from argo_neuvec.regressor import NeuVecRegressor
@@ -38,6 +39,19 @@ def test_it_nearly_matches_the_true_process_and_is_calibrated(fitted):
     assert np.std(y - mean) < 1.1 * np.std(y - oracle.predict(X))
     assert 0.92 < np.mean(np.abs(y - mean) < 1.96 * std) < 0.98
     assert 1500 < model.ranges_[0] / model.ranges_[1] < 6000
+
+
+def test_the_papers_networks_beat_an_average_of_their_neighbours_and_are_calibrated():
+    known, values = process(1400)
+    X, y = known[600:], values[600:]
+    model = NeuVecRegressor(10, model="neuvec-paper", steps=200, random_state=0).fit(
+        known[:600], values[:600]
+    )
+    mean, std = model.predict(X, return_std=True)
+    average = KNeighborsRegressor(10).fit(known[:600] / model.ranges_, values[:600])
+    assert np.std(y - mean) < 0.95 * np.std(y - average.predict(X / model.ranges_))
+    assert 0.9 < np.mean(np.abs(y - mean) < 1.96 * std) < 0.98
+    assert np.isfinite(model.sample_y(X[:20], 3)).all()
 
 
 def test_draws_have_the_predicted_spread_and_the_true_correlations(fitted):
@@ -91,7 +105,12 @@ def test_degenerate_data_give_finite_answers_within_their_range(X, y):
 
 @pytest.mark.parametrize(
     ("settings", "groups", "message"),
-    [({}, [1] * 10, "one group"), ({}, [1, 2], "inconsistent"), ({"n_neighbors": 0}, None, "n_neighbors")],
+    [
+        ({}, [1] * 10, "one group"),
+        ({}, [1, 2], "inconsistent"),
+        ({"n_neighbors": 0}, None, "n_neighbors"),
+        ({"model": "gp"}, None, "neuvec-paper"),
+    ],
 )
 def test_mistakes_are_named(settings, groups, message):
     with pytest.raises(ValueError, match=message):

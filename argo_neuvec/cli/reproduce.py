@@ -9,7 +9,7 @@ from argo_neuvec.choices import DEVICES
 SCENARIOS = ("MT15", "RangeNS", "Periodic", "DTMT15")
 TRAINED = ("mt15", "sm", "dtsm", "neuvec-paper", "neuvec")
 MODELS = (*TRAINED, "true")
-EXTRA_MODELS = ("sm-fair", "neuvec-any-m")
+EXTRA_MODELS = ("sm-fair", "neuvec-paper-any-m", "neuvec-any-m")
 PAPER_SIZES = (10, 30, 50, 70, 90)
 
 
@@ -63,13 +63,20 @@ def _add_shared_flags(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--budget",
-        choices=("paper", "laptop", "smoke"),
+        choices=("paper", "laptop", "quick", "smoke"),
         default="laptop",
-        help="paper needs a GPU; laptop is the default; smoke only shows that all runs",
+        help="paper needs a GPU; laptop is the default; quick is a first look; smoke only tries it out",
     )
     parser.add_argument("--seed", type=_seed, default=0, metavar="N", help="default: 0")
     parser.add_argument("--device", choices=DEVICES, default="auto")
-    parser.add_argument(
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument(
+        "--workers",
+        type=_size,
+        metavar="N",
+        help="cells to run at once (default: one a core, or one on a GPU)",
+    )
+    where.add_argument(
         "--scheduler", metavar="ADDRESS", help="run the cells on this dask scheduler's workers"
     )
 
@@ -109,6 +116,7 @@ def _simulation(options: argparse.Namespace) -> None:
         seed=options.seed,
         device=options.device,
         scheduler=options.scheduler,
+        workers=options.workers,
     )
 
 
@@ -123,4 +131,5 @@ def _argo(options: argparse.Namespace) -> None:
         seed=options.seed,
         device=options.device,
         scheduler=options.scheduler,
+        workers=options.workers,
     )

@@ -1,6 +1,7 @@
 """The Argo study: the paper's protocol on a workspace, with its random split and with held-out floats."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,13 +14,14 @@ from argo_neuvec.evaluation.scores import error_table, score
 from argo_neuvec.geo.region import Region
 from argo_neuvec.models.paper import model as paper
 from argo_neuvec.models.paper.conditioning import paper_values
-from argo_neuvec.models.paper.inputs import Scaling
 from argo_neuvec.models.paper.predictor import PaperPredictor
 from argo_neuvec.reproduce import budgets
 from argo_neuvec.reproduce.outputs import write_outputs
-from argo_neuvec.reproduce.runs import Outcome, Report, Run
-from argo_neuvec.reproduce.timing import seconds_per_sample
+from argo_neuvec.reproduce.runs import Outcome, Report, Result, Run
+from argo_neuvec.reproduce.timing import estimate_seconds
+from argo_neuvec.reproduce.workers import complete
 from argo_neuvec.vecchia.devices import choose_device
+from argo_neuvec.vecchia.recipe import Recipe
 from argo_neuvec.workspace import Workspace
 
 SPLITS = ("random", "floats")
@@ -45,7 +47,7 @@ class ArgoCell:
     scenario: str
     split: str
     model: str
-    recipe: budgets.Recipe
+    recipe: Recipe
     most_test_values: int | None
     seed: int
     device: str
@@ -63,20 +65,30 @@ class ArgoCell:
     def training(self) -> str:
         return self.name
 
+    @property
+    def waits(self) -> bool:
+        return self.model != "mt15"
+
+    def given(self, results: list[Result]) -> "ArgoCell":
+        for result in results:
+            if result["labels"] == self.labels | {"model": "mt15"} and result["status"] == "done":
+                return replace(
+                    self, ranges=tuple(result["scores"][f"range_{axis}"] for axis in range(paper.D))
+                )
+        return self
+
     def run(self, checkpoint: Path, report: Report) -> Outcome:
         held_out = is_test(self.values, self.split, self.seed)
         known, test = self.values[~held_out], self.values[held_out][: self.most_test_values]
-        recipe = self.recipe
-        # The paper's dropout is for the paper's models.
-        dropout = 0.0 if self.model == "neuvec" else paper.PUBLISHED.dropout
         model = paper.PaperModel.fit_values(
             self.model,
             known,
             self.seed,
             self.device,
-            paper.Schedule(recipe.steps, recipe.batch, recipe.learning_rate, dropout=dropout),
+            self.recipe,
             None if self.ranges is None else torch.tensor(self.ranges),
-            **recipe.schedule,
+            # Training stops by data kept aside from `known` in the way that the test values were.
+            "floats" if self.split == "floats" else "values",
             checkpoint=checkpoint,
             on_save=report,
             label=self.name,
@@ -89,12 +101,10 @@ class ArgoCell:
         return scores | {"test_values": len(test)} | ranges, model.history
 
     def estimate_seconds(self, device: torch.device) -> tuple[float, float]:
-        network = paper.PaperModel(self.model, Scaling.fit(self.values), 0.0, 1.0, 0.0, self.seed).network
-        per_sample = seconds_per_sample(
-            lambda: network, paper.D, paper.M, min(self.recipe.batch, 128), device
-        )
         tested = self.most_test_values or TEST_SHARE * len(self.values)
-        return self.recipe.duration(per_sample), tested * per_sample / 2
+        return estimate_seconds(
+            partial(paper.network, self.model), paper.D, paper.M, self.recipe, tested, device
+        )
 
 
 def reproduce_argo(
@@ -105,6 +115,7 @@ def reproduce_argo(
     seed: int = 0,
     device: str = "auto",
     scheduler: str | None = None,
+    workers: int | None = None,
 ) -> None:
     """Train and score the five models on both splits of the workspace's temperatures, and write the table."""
     here = choose_device(device if scheduler is None else "auto")
@@ -112,10 +123,13 @@ def reproduce_argo(
     inside = PAPER_REGION.contains(values["longitude"], values["latitude"]).all()
     scenario = "synthetic" if workspace.store.synthetic else "Gulf Stream" if inside else "other region"
     most = budgets.TEST_SAMPLES["smoke"] if budget == "smoke" else None
+    recipe_of = partial(budgets.for_argo, budget)
     cells = [
-        ArgoCell(values, scenario, split, model, recipe, most, seed, device)
+        ArgoCell(
+            values, scenario, split, model, recipe_of({"model": model, "split": split}), most, seed, device
+        )
         for split in SPLITS
-        for model, recipe in budgets.ARGO[budget].items()
+        for model in budgets.ARGO[budget]
     ]
     settings = {
         "study": "argo",
@@ -125,16 +139,8 @@ def reproduce_argo(
     }
     checksum = f"{int(pd.util.hash_pandas_object(values, index=False).sum()) % 2**64:016x}"
     with cluster(scheduler):
-        run = Run(out, settings | {"checksum": checksum})
-        run.announce(cells, here)
-        run.complete([cell for cell in cells if cell.model == "mt15"], distributed=scheduler is not None)
-        ranges = {
-            result["labels"]["split"]: tuple(result["scores"][f"range_{axis}"] for axis in range(paper.D))
-            for result in run.results()
-            if result["labels"]["model"] == "mt15" and result["status"] == "done"
-        }
-        cells = [replace(cell, ranges=ranges.get(cell.split)) for cell in cells]
-        run.complete(cells, distributed=scheduler is not None)
+        run = Run(out, settings | {"checksum": checksum}, recipe_of)
+        complete(run, cells, here, workers, distributed=scheduler is not None)
     write_outputs(run)
 
 

@@ -1,74 +1,99 @@
-"""How much training each model gets. No setting depends on the scenario or on m."""
+"""How much training each model gets. No setting depends on the scenario."""
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
+from argo_neuvec.models.paper import recipes
+from argo_neuvec.vecchia.recipe import Recipe, with_adamw, with_soap
 from argo_neuvec.vecchia.training import UNLIMITED
 
-
-@dataclass(frozen=True)
-class Recipe:
-    steps: int
-    batch: int
-    learning_rate: float = 1e-3
-    final_learning_rate: float = 1e-5
-    hours: float | None = None  # training also ends after this long
-    warmup: float = 0.0
-    clip: float | None = None
-    average: float = 0.0
-
-    @property
-    def seconds(self) -> float:
-        return math.inf if self.hours is None else 3600 * self.hours
-
-    @property
-    def schedule(self) -> dict[str, Any]:
-        """The arguments that the trainer takes by name."""
-        names = ("seconds", "learning_rate", "final_learning_rate", "warmup", "clip", "average")
-        return {name: getattr(self, name) for name in names}
-
-    def duration(self, seconds_per_sample: float) -> float:
-        return min(self.steps * self.batch * seconds_per_sample, self.seconds)
+TABLE_M = 30
+TEST_SAMPLES = {"paper": 20_480, "laptop": 20_480, "quick": 20_480, "smoke": 32}
 
 
-def _short(steps: int, batch: int, learning_rate: float) -> Recipe:
-    """Few steps of small batches need a higher rate than the paper's, and guards against its noise."""
-    return Recipe(steps, batch, learning_rate, learning_rate / 100, warmup=0.02, clip=1.0)
+def _with_lengths(full: dict[str, Recipe], lengths: dict[str, tuple[int, int]]) -> dict[str, Recipe]:
+    return {
+        model: replace(full[model], steps=steps, batch=batch) for model, (steps, batch) in lengths.items()
+    }
 
 
+def _smoke(full: dict[str, Recipe]) -> dict[str, Recipe]:
+    return {
+        model: replace(recipe, steps=4, batch=8, mean_steps=min(recipe.mean_steps, 4))
+        for model, recipe in full.items()
+    }
+
+
+_NETWORKS = with_soap(8000, 32, 1.2e-2, scaled=True, draws=256, curriculum=0.8)
 _LAPTOP = {
-    "mt15": _short(400, 128, 5e-2),
-    "sm": _short(600, 64, 5e-2),
-    "sm-fair": _short(600, 64, 5e-2),
-    "dtsm": _short(1000, 16, 1e-3),
-    "neuvec-paper": replace(_short(1000, 128, 1e-3), average=0.998),
-    "neuvec": _short(2000, 32, 2e-2),
-    "neuvec-any-m": _short(1200, 32, 2e-2),
+    "mt15": with_adamw(600, 16, 5e-2, draws=16, starts=6),
+    "sm": with_adamw(1000, 16, 5e-2, draws=16, starts=6),
+    "sm-fair": with_adamw(1000, 16, 5e-2, draws=16, starts=6),
+    "dtsm": with_adamw(5000, 4, 2e-3, scaled=True, draws=64),
+    "neuvec-paper": _NETWORKS,
+    "neuvec-paper-any-m": _NETWORKS,
+    "neuvec": with_adamw(2000, 32, 2e-2),
+    "neuvec-any-m": with_adamw(1200, 32, 2e-2),
 }
-
+_QUICK = {
+    "mt15": (400, 128),
+    "sm": (600, 64),
+    "sm-fair": (600, 64),
+    "dtsm": (1000, 16),
+    "neuvec-paper": (1000, 128),
+    "neuvec-paper-any-m": (1000, 128),
+    "neuvec": (2000, 32),
+    "neuvec-any-m": (1200, 32),
+}
 SIMULATION = {
     "paper": dict.fromkeys(_LAPTOP, Recipe(60_000, 2048, hours=8)),
     "laptop": _LAPTOP,
-    "smoke": {model: replace(recipe, steps=4, batch=8) for model, recipe in _LAPTOP.items()},
+    "quick": {model: replace(recipe, starts=1) for model, recipe in _with_lengths(_LAPTOP, _QUICK).items()},
+    "smoke": _smoke(_LAPTOP),
 }
-TEST_SAMPLES = {"paper": 20_480, "laptop": 20_480, "smoke": 32}
 
+_ARGO_PAPER = Recipe(60_000, 2048, final_learning_rate=1e-4, hours=8)
+# As in a workspace, but every model may go on until it stops improving on data kept aside.
+_ARGO_LONGEST = {
+    "mt15": (3000, 64),
+    "sm": (2000, 64),
+    "dtsm": (1000, 16),
+    "neuvec-paper": (6000, 128),
+    "neuvec": (2000, 64),
+}
 _ARGO_LAPTOP = {
-    "mt15": _short(800, 128, 2e-2),
-    "sm": _short(800, 64, 2e-2),
-    "dtsm": _short(400, 16, 2e-3),
-    "neuvec-paper": _short(1500, 128, 1e-2),
-    "neuvec": _short(800, 32, 5e-3),
+    model: replace(recipe, mean_steps=500, average=0.98, patience=10)
+    for model, recipe in _with_lengths(recipes.WORKSPACE, _ARGO_LONGEST).items()
 }
-
+_ARGO_QUICK = {
+    "mt15": (800, 128),
+    "sm": (800, 64),
+    "dtsm": (400, 16),
+    "neuvec-paper": (1500, 128),
+    "neuvec": (800, 32),
+}
 ARGO = {
-    "paper": dict.fromkeys(_ARGO_LAPTOP, Recipe(60_000, 2048, final_learning_rate=1e-4, hours=8)),
+    # The paper's dropout is for the paper's models.
+    "paper": dict.fromkeys(_ARGO_LAPTOP, replace(_ARGO_PAPER, dropout=0.3)) | {"neuvec": _ARGO_PAPER},
     "laptop": _ARGO_LAPTOP,
-    "smoke": {model: replace(recipe, steps=4, batch=8) for model, recipe in _ARGO_LAPTOP.items()},
+    "quick": _with_lengths(_ARGO_LAPTOP, _ARGO_QUICK),
+    "smoke": _smoke(_ARGO_LAPTOP),
 }
 
 
-def for_hours(recipe: Recipe, hours: float) -> Recipe:
-    """The same recipe, ended by the clock alone."""
-    return replace(recipe, steps=UNLIMITED, hours=hours)
+def for_simulation(budget: str, hours: float | None, labels: dict[str, Any]) -> Recipe | None:
+    """The recipe of a cell; the true kernel has none. With `hours`, the clock alone ends it."""
+    model = labels["model"]
+    recipe = SIMULATION[budget].get(model)
+    if recipe is None:
+        return None
+    if budget == "laptop" and not model.endswith("any-m"):
+        # As many neighbours in a step at every m, which holds the cost of a cell about level.
+        recipe = replace(recipe, batch=max(1, round(recipe.batch * TABLE_M / labels["m"])))
+    return recipe if hours is None else replace(recipe, steps=UNLIMITED, hours=hours)
+
+
+def for_argo(budget: str, labels: dict[str, Any]) -> Recipe:
+    """Jitter keeps the networks from remembering casts, which is just what the random split rewards."""
+    recipe = ARGO[budget][labels["model"]]
+    return recipe if labels["split"] == "floats" else replace(recipe, jitter=False)

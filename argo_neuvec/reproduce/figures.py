@@ -14,11 +14,11 @@ from argo_neuvec.files import atomic
 from argo_neuvec.reproduce.published import PUBLISHED_AS, published
 
 PAPER_BATCH = 2048
-# Okabe and Ito's colours, which stay apart for colour-blind readers.
+# Okabe and Ito's colours and two of Tol's, which stay apart for colour-blind readers.
 COLOURS = dict(
     zip(
         PUBLISHED_AS,
-        ("#E69F00", "#009E73", "#999933", "#CC79A7", "#0072B2", "#D55E00", "#56B4E9", "#000000"),
+        ("#E69F00", "#009E73", "#999933", "#CC79A7", "#0072B2", "#56B4E9", "#D55E00", "#882255", "#000000"),
         strict=True,
     )
 )
@@ -32,7 +32,7 @@ def write_figures(folder: Path, results: pd.DataFrame, curves: pd.DataFrame, bud
         return
     for name in ("mse", "nll"):
         against_m(folder / f"{name}.png", done, name, budget)
-    trained = done[(done["steps"] > 0) & (done["model"] != "neuvec-any-m")]
+    trained = done[(done["steps"] > 0) & ~done["model"].str.endswith("any-m")]
     if trained.empty:
         return
     # On a CPU that other work shares, the clock runs on while a cell waits.

@@ -1,6 +1,7 @@
 """From a run's cells to results.csv, the record, the tables and the figures."""
 
 import logging
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -16,24 +17,39 @@ SCORES = ["mse", "nll", "mse_se", "nll_se", "coverage_95", "interval_score", "te
 
 
 def write_outputs(run: Run) -> None:
+    results = write_tables(run)
+    if run.settings["study"] == "simulation":
+        curves = curves_frame(run.results(), budget_name(run.settings))
+        _write_csv(run.folder / "curves.csv", curves)
+        figures.write_figures(run.folder, results, curves, _caption_name(run))
+    log.info("wrote results.csv, table.md and the other outputs in %s", run.folder)
+
+
+def write_tables(run: Run) -> pd.DataFrame:
+    """Quick enough to follow every cell. Returns the rows of results.csv."""
     cells, settings, folder = run.results(), run.settings, run.folder
-    budget = budget_name(settings)
     results = results_frame(cells, settings)
-    write_text(folder / "results.csv", results.to_csv(index=False, float_format="%.6g", lineterminator="\n"))
+    _write_csv(folder / "results.csv", results)
     by_cell = {cell["name"]: {key: cell[key] for key in ("status", "recipe", "machine")} for cell in cells}
     write_json(folder / "record.json", {"format": FORMAT, **settings, "cells": by_cell})
+    ended = [cell["labels"] for cell in cells]
+    waiting = [{"labels": labels, "status": "not run"} for labels in run.planned() if labels not in ended]
+    shown = results_frame(cells + waiting, settings)
     if settings["study"] == "argo":
-        found = [tables.argo_table(results, budget, settings["data"])]
+        found = [tables.argo_table(shown, _caption_name(run), settings["data"])]
     else:
-        found = tables.simulation_tables(results, budget, settings["design"])
-        curves = curves_frame(cells, budget)
-        write_text(
-            folder / "curves.csv", curves.to_csv(index=False, float_format="%.6g", lineterminator="\n")
-        )
-        figures.write_figures(folder, results, curves, budget)
+        found = tables.simulation_tables(shown, _caption_name(run), settings["design"])
     write_text(folder / "table.md", "\n".join(table.markdown() for table in found))
     write_text(folder / "table.tex", "\n".join(table.latex() for table in found))
-    log.info("wrote results.csv, table.md and the other outputs in %s", folder)
+    return results
+
+
+def _write_csv(path: Path, table: pd.DataFrame) -> None:
+    write_text(path, table.to_csv(index=False, float_format="%.6g", lineterminator="\n"))
+
+
+def _caption_name(run: Run) -> str:
+    return budget_name(run.settings) + " (an earlier recipe)" * bool(run.outdated)
 
 
 def budget_name(settings: dict[str, Any]) -> str:
@@ -45,6 +61,9 @@ def results_frame(cells: list[dict[str, Any]], settings: dict[str, Any]) -> pd.D
     """A row for each cell, with the published figure where there is one."""
     rows = []
     for cell in cells:
+        if cell["status"] == "not run":
+            rows.append(cell["labels"] | {"status": "not run"})
+            continue
         history, batch = cell["history"], (cell["recipe"] or {}).get("batch", 0)
         rows.append(
             cell["labels"]

@@ -11,6 +11,7 @@ PUBLISHED_AS = {
     "sm-fair": "SM",
     "dtsm": "DTSM",
     "neuvec-paper": "NeuVec",
+    "neuvec-paper-any-m": "NeuVec",
     "neuvec": "NeuVec",
     "neuvec-any-m": "NeuVec",
     "true": "True",

@@ -4,32 +4,27 @@ import json
 import logging
 import math
 import platform
-import threading
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
-from functools import partial
 from importlib.metadata import version
-from itertools import chain
 from pathlib import Path
 from typing import Any, Protocol
 
-import dask
 import torch
 
 from argo_neuvec.errors import UserError, require_format
 from argo_neuvec.files import write_json
-from argo_neuvec.reproduce.budgets import Recipe
 from argo_neuvec.vecchia.devices import choose_device, has_bfloat16
+from argo_neuvec.vecchia.recipe import Recipe
 from argo_neuvec.vecchia.training import Diverged, History
 
-FORMAT = 1
+FORMAT = 2
 log = logging.getLogger(__name__)
 
 Outcome = tuple[dict[str, float], History]
 Report = Callable[[History], None]
-
-# Cells seed torch's one generator, and are timed, so a process runs one at a time.
-_turn = threading.Lock()
+Labels = dict[str, Any]
+Result = dict[str, Any]
 
 
 class Cell(Protocol):
@@ -41,13 +36,19 @@ class Cell(Protocol):
         """Cells that give the same name here score one trained model."""
 
     @property
-    def labels(self) -> dict[str, str | int]: ...
+    def labels(self) -> Labels: ...
 
     @property
     def recipe(self) -> Recipe | None: ...
 
     @property
     def device(self) -> str: ...
+
+    @property
+    def waits(self) -> bool:
+        """Whether it needs the results of the cells that do not."""
+
+    def given(self, results: list[Result]) -> "Cell": ...
 
     def run(self, checkpoint: Path, report: Report) -> Outcome: ...
 
@@ -56,8 +57,13 @@ class Cell(Protocol):
 
 
 class Run:
-    def __init__(self, folder: Path, settings: dict[str, Any]) -> None:
-        """Open or start the run in `folder`. Its cells must all share `settings`, to be comparable."""
+    def __init__(
+        self, folder: Path, settings: dict[str, Any], recipe_of: Callable[[Labels], Recipe | None]
+    ) -> None:
+        """Open or start the run in `folder`. To be comparable, its cells must all share `settings`.
+
+        `recipe_of` gives the recipe that the budget has today for a cell.
+        """
         self.folder, self.settings = folder.absolute(), settings
         record = self.folder / "run.json"
         if not record.exists():
@@ -71,62 +77,58 @@ class Run:
                     f"{folder} holds a run whose {key} is {found.get(key)}, not {value}. "
                     "Repeat its settings to go on with it, or give --out another folder."
                 )
+        self.outdated = [
+            name
+            for name, record in self.records().items()
+            if record["recipe"] and Recipe(**record["recipe"]) != recipe_of(record["labels"])
+        ]
 
-    def results(self) -> list[dict[str, Any]]:
-        """Every cell that has ended, from this command or an earlier one."""
-        found = [_read(path) for path in sorted(self.folder.glob("cells/[!.]*.json"))]
-        return [result for result in found if result["status"] != "running"]
+    def records(self) -> dict[str, Result]:
+        """Every cell that has begun, by its name, from this command or an earlier one."""
+        return {path.stem: _read_cell(path) for path in sorted(self.folder.glob("cells/[!.]*.json"))}
 
-    def announce(self, cells: Sequence[Cell], device: torch.device) -> None:
-        """Say how long the cells that have not ended would take on `device`."""
-        jobs, seconds = self._jobs(cells), 0.0
-        for job in jobs:
-            training, scoring = zip(*(cell.estimate_seconds(device) for cell in job), strict=True)
-            seconds += sum(training) / len(job) + sum(scoring)  # a job trains once
-        log.info(
-            "budget %s: %d of %d cells to run, estimated at %s on this machine's %s",
-            self.settings["budget"],
-            sum(map(len, jobs)),
-            len(cells),
-            duration(seconds),
-            device.type,
-        )
+    def results(self) -> list[Result]:
+        """Every cell that has ended."""
+        return [record for record in self.records().values() if record["status"] != "running"]
 
-    def complete(self, cells: Sequence[Cell], distributed: bool) -> None:
-        """Run the cells that have not ended: here, or on the current dask cluster."""
-        if not distributed:
-            for job in self._jobs(cells):
-                self._run_job(job)
-            return
-        # In a partial, dask does not take the cells apart in search of its own collections.
-        tasks = [dask.delayed(partial(self._run_job, job))() for job in self._jobs(cells)]
-        for result in chain.from_iterable(dask.compute(*tasks)):
-            self._store(result)  # the worker stored it too, but perhaps on a disk of its own
-            _log(result)
+    def planned(self) -> list[Labels]:
+        """Every cell that a command has asked for."""
+        return _read(self.folder / "run.json").get("cells", [])
 
-    def _jobs(self, cells: Sequence[Cell]) -> list[list[Cell]]:
+    def plan(self, cells: Sequence[Cell]) -> list[list[Cell]]:
+        """Note that `cells` are asked for. Return those that have not ended, grouped by their training."""
         ended = {result["name"] for result in self.results()}
         jobs: dict[str, list[Cell]] = {}
         for cell in cells:
             if cell.name not in ended:
                 jobs.setdefault(cell.training, []).append(cell)
+        if self.outdated:
+            cause = (
+                f"{self.folder} holds cells, such as {self.outdated[0]}, that were trained by an earlier "
+                f"recipe of the budget {self.settings['budget']}."
+            )
+            if jobs:
+                raise UserError(f"{cause} New cells would not be comparable, so give --out another folder.")
+            log.warning("%s For today's results, give --out another folder.", cause)
+        elif jobs:
+            planned = self.planned()
+            planned += [cell.labels for cell in cells if cell.labels not in planned]
+            record = {"format": FORMAT, "settings": self.settings, "cells": planned}
+            write_json(self.folder / "run.json", record)
         return list(jobs.values())
 
-    def _run_job(self, job: list[Cell]) -> list[dict[str, Any]]:
-        with _turn:
-            return [self._run_cell(cell) for cell in job]
-
-    def _run_cell(self, cell: Cell) -> dict[str, Any]:
+    def run_cell(self, cell: Cell) -> Result:
         head = {
             "format": FORMAT,
             "name": cell.name,
             "labels": cell.labels,
+            "budget": self.settings["budget"],
             "recipe": cell.recipe and asdict(cell.recipe),
             "machine": machine(choose_device(cell.device)),
         }
 
         def report(history: History) -> None:
-            self._store(head | {"status": "running", "scores": {}, "history": _finite(history)})
+            self.store(head | {"status": "running", "scores": {}, "history": _finite(history)})
 
         try:
             scores, history = cell.run(self.folder / "checkpoints" / f"{cell.training}.pt", report)
@@ -135,11 +137,10 @@ class Run:
         done = math.isfinite(scores.get("nll", math.nan))
         ending = {"status": "done", "scores": scores} if done else {"status": "diverged", "scores": {}}
         result = head | ending | {"history": _finite(history)}
-        self._store(result)
-        _log(result)
+        self.store(result)
         return result
 
-    def _store(self, result: dict[str, Any]) -> None:
+    def store(self, result: Result) -> None:
         write_json(self.folder / "cells" / f"{result['name']}.json", result)
 
 
@@ -156,22 +157,17 @@ def machine(device: torch.device) -> dict[str, Any]:
     }
 
 
-def duration(seconds: float) -> str:
-    if seconds < 120:
-        return f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
-
-
-def _log(result: dict[str, Any]) -> None:
-    if result["status"] == "done":
-        log.info("%s: MSE %.3f, NLL %.3f", result["name"], result["scores"]["mse"], result["scores"]["nll"])
-    else:
-        log.warning("%s diverged", result["name"])
-
-
 def _finite(history: History) -> dict[str, Any]:
-    """Without the best validation score, which no study uses and JSON could not hold."""
-    return {key: value for key, value in asdict(history).items() if not key.startswith("best")}
+    """Without the best validation score, which JSON cannot hold where there is none."""
+    return {key: value for key, value in asdict(history).items() if key != "best"}
+
+
+def _read_cell(path: Path) -> Result:
+    record = _read(path)
+    # Format 1 left Argo's dropout out of the recipe. Its other missing fields were as `Recipe`'s defaults.
+    if record["format"] == 1 and "split" in record["labels"] and record["labels"]["model"] != "neuvec":
+        record["recipe"]["dropout"] = 0.3
+    return record
 
 
 def _read(path: Path) -> dict[str, Any]:

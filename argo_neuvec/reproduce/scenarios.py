@@ -15,7 +15,7 @@ from argo_neuvec.vecchia.kernels import (
     matern32,
     squared_distances,
 )
-from argo_neuvec.vecchia.model import Neighbourhood
+from argo_neuvec.vecchia.model import Draws, Neighbourhood
 
 D = 3
 NUGGET = 0.01
@@ -70,6 +70,24 @@ class TrueKernel(KernelModel):
         return correlation + NUGGET * identity_like(correlation)
 
 
+def draw_many(
+    scenario: str,
+    count: int,
+    m: int,
+    draws: int,
+    design: str = "uniform",
+    device: torch.device | None = None,
+    generator: torch.Generator | None = None,
+) -> Draws:
+    """`count` sets of m + 1 fresh points in the unit cube, and independent draws of the process on each."""
+    points = torch.rand(count, m + 1, D, device=device, generator=generator)
+    if design == "latin":
+        strata = torch.rand(count, m + 1, D, device=device, generator=generator).argsort(dim=1)
+        points = (strata + points) / (m + 1)
+    noise = torch.randn(count, m + 1, draws, device=device, generator=generator)
+    return Draws(points, cholesky(TrueKernel(scenario).covariance(points)) @ noise)
+
+
 def draw(
     scenario: str,
     count: int,
@@ -78,12 +96,5 @@ def draw(
     device: torch.device | None = None,
     generator: torch.Generator | None = None,
 ) -> Neighbourhood:
-    """`count` samples, each of m + 1 fresh points in the unit cube and one draw of the process on them."""
-    points = torch.rand(count, m + 1, D, device=device, generator=generator)
-    if design == "latin":
-        strata = torch.rand(count, m + 1, D, device=device, generator=generator).argsort(dim=1)
-        points = (strata + points) / (m + 1)
-    noise = torch.randn(count, m + 1, 1, device=device, generator=generator)
-    values = (cholesky(TrueKernel(scenario).covariance(points)) @ noise).squeeze(-1)
-    mask = torch.ones(count, m, dtype=torch.bool, device=device)
-    return Neighbourhood(points[:, -1], points[:, :-1], values[:, :-1], mask, values[:, -1])
+    """`count` samples as the paper has them: one draw on each set of points."""
+    return draw_many(scenario, count, m, 1, design, device, generator).first()

@@ -1,6 +1,7 @@
 """The simulation study."""
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from argo_neuvec.reproduce import budgets
 from argo_neuvec.reproduce.cells import SimulationCell
 from argo_neuvec.reproduce.outputs import write_outputs
 from argo_neuvec.reproduce.runs import Run
+from argo_neuvec.reproduce.workers import complete
 from argo_neuvec.vecchia.devices import choose_device
 
 
@@ -24,22 +26,22 @@ def reproduce_simulation(
     seed: int = 0,
     device: str = "auto",
     scheduler: str | None = None,
+    workers: int | None = None,
 ) -> None:
     """Train and score each model on each scenario at each m in `sizes`, and write the tables and figures."""
     here = choose_device(device if scheduler is None else "auto")
-    recipes = budgets.SIMULATION[budget]
-    if hours is not None:
-        recipes = {model: budgets.for_hours(recipe, hours) for model, recipe in recipes.items()}
+    recipe_of = partial(budgets.for_simulation, budget, hours)
+    # The paper's table is at m = 30, so a run that is cut short has that one.
+    sizes = sorted(sizes, key=lambda m: m != budgets.TABLE_M)
     cells = [
         SimulationCell(
-            scenario, m, model, recipes.get(model), budgets.TEST_SAMPLES[budget], design, seed, device
+            *(scenario, m, model, recipe_of({"model": model, "m": m})),
+            *(budgets.TEST_SAMPLES[budget], design, seed, device),
         )
         for m, scenario, model in dict.fromkeys(product(sizes, scenarios, models))
     ]
+    settings = {"study": "simulation", "budget": budget, "hours": hours, "design": design, "seed": seed}
     with cluster(scheduler):
-        run = Run(
-            out, {"study": "simulation", "budget": budget, "hours": hours, "design": design, "seed": seed}
-        )
-        run.announce(cells, here)
-        run.complete(cells, distributed=scheduler is not None)
+        run = Run(out, settings, recipe_of)
+        complete(run, cells, here, workers, distributed=scheduler is not None)
     write_outputs(run)

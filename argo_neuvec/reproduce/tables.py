@@ -8,6 +8,7 @@ import pandas as pd
 from argo_neuvec.reproduce.published import PUBLISHED_AS
 
 SPLIT_NAMES = {"random": "random split", "floats": "held-out floats"}
+WHOSE = "neuvec-paper is the paper's networks; neuvec is this project's own model, which has a kernel."
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ def simulation_tables(results: pd.DataFrame, budget: str, design: str) -> list[T
                 )
             caption = (
                 f"{name.upper()} at m = {m}, budget {budget}, {points}: "
-                "ours ± its standard error (the published figure)."
+                f"ours ± its standard error (the published figure). {WHOSE}"
             )
             found.append(Table(caption, ["model", *scenarios], rows))
     return found
@@ -67,7 +68,8 @@ def argo_table(results: pd.DataFrame, budget: str, data: str) -> Table:
     ]
     caption = (
         f"Temperature, budget {budget}, on {data}: ours ± its standard error over floats. "
-        "The published figures are for a random split of different data, the paper's own 184,706 values."
+        "The published figures are for a random split of different data, the paper's own 184,706 values. "
+        + WHOSE
     )
     return Table(caption, ["model", *columns], rows)
 
@@ -80,7 +82,7 @@ def _entry(cells: pd.DataFrame, name: str, with_published: bool = False) -> str:
     if cells.empty:
         return "not run"
     cell = cells.iloc[0]
-    ours = "diverged" if cell["status"] == "diverged" else f"{cell[name]:.3f}"
+    ours = f"{cell[name]:.3f}" if cell["status"] == "done" else cell["status"]
     if math.isfinite(cell[f"{name}_se"]):
         ours += f" ± {cell[f'{name}_se']:.3f}"
     theirs = cell[f"published_{name}"]

@@ -1,17 +1,22 @@
-"""Fit the general NeuVec to plain points and values, and calibrate it on groups that it never saw."""
+"""Fit NeuVec to plain points and values, and calibrate it on groups that it never saw."""
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 
+from argo_neuvec.vecchia.devices import search_device
 from argo_neuvec.vecchia.kernels import MT15
 from argo_neuvec.vecchia.model import Neighbourhood, VecchiaModel
 from argo_neuvec.vecchia.neighbours import nearest
 from argo_neuvec.vecchia.neuvec import NeuVec
+from argo_neuvec.vecchia.paper import ARGO_WIDTHS, ScaledNeuVec, offset_units
+from argo_neuvec.vecchia.recipe import Recipe, with_soap
 from argo_neuvec.vecchia.scores import gaussian_nll
-from argo_neuvec.vecchia.training import train
+from argo_neuvec.vecchia.training import History, train
 
 BATCH_SIZE = 64
 HELD_OUT_SHARE = 0.2
@@ -21,16 +26,47 @@ PRIOR_TARGETS = 20
 STATIONARY = {"kernel.log_ranges", "kernel.log_variance", "kernel.log_nugget", "kernel.shapes"}
 # With fewer values the networks learn more slowly, or they would have the sample by heart in a few steps.
 ENOUGH_FOR_NETWORKS = 4000
+STEPS_BETWEEN_CHECKS = 50
+PAPER_NETWORKS = with_soap(2000, 128, 1e-2, scaled=True, average=0.98, patience=10)
+
+
+def learn(
+    model: VecchiaModel,
+    cases: Callable[[Tensor], Neighbourhood],
+    count: int,
+    recipe: Recipe,
+    unseen: Neighbourhood | None = None,
+    **options: Any,
+) -> History:
+    """Train on random rows of `count` cases, and stop by the NLL of `unseen`. `options` go to `train`."""
+    device = next(model.parameters()).device
+    tile = recipe.tile(cases(torch.zeros(1, dtype=torch.long, device=device)).xc.shape[1], device)
+    if unseen is not None and recipe.patience is not None:
+        options = {
+            "validate": lambda: float(gaussian_nll(unseen.y, *model.predict(unseen)).mean()),
+            "check_every": STEPS_BETWEEN_CHECKS,
+            "patience": recipe.patience,
+        } | options
+    options = {"groups": model.parameter_groups(recipe.learning_rate), **recipe.options, **options}
+    return train(
+        model,
+        lambda: cases(torch.randint(count, (tile,), device=device)),
+        accumulate=recipe.batch // tile,
+        **options,
+    )
 
 
 class NeuVecFit(NamedTuple):
-    model: NeuVec
+    model: VecchiaModel
     ranges: Tensor  # [d]: neighbours are the nearest in x / ranges
     factor: float  # on every sigma
 
 
-def fit_neuvec(x: Tensor, y: Tensor, groups: Tensor, m: int, steps: int) -> NeuVecFit:
-    """From x[n, d] in [0, 1], standardised y[n] and groups[n] numbered from 0, on their device."""
+def fit_neuvec(x: Tensor, y: Tensor, groups: Tensor, m: int, steps: int, paper: bool = False) -> NeuVecFit:
+    """From x[n, d] in [0, 1], standardised y[n] and groups[n] numbered from 0, on their device.
+
+    `paper` asks for the paper's networks in place of the general NeuVec.
+    """
     n_groups = int(groups.max()) + 1
     held_out = torch.randperm(n_groups, device=x.device)[groups] < int(HELD_OUT_SHARE * n_groups)
     everything = torch.arange(len(x), device=x.device)
@@ -38,41 +74,44 @@ def fit_neuvec(x: Tensor, y: Tensor, groups: Tensor, m: int, steps: int) -> NeuV
 
     def neighbourhoods(targets: Tensor, most: int, pool: Tensor, ranges: Tensor) -> Neighbourhood:
         rows = targets[torch.randperm(len(targets), device=x.device)[:most]]
-        index, _, mask = nearest(x[rows] / ranges, x[pool] / ranges, m, groups[rows], groups[pool])
+        there = search_device(x.device)
+        queries, points = (x[rows] / ranges).to(there), (x[pool] / ranges).to(there)
+        found = nearest(queries, points, m, groups[rows].to(there), groups[pool].to(there))
+        index, mask = found.index.to(x.device), found.mask.to(x.device)
         return Neighbourhood(x[rows], x[pool[index]], y[pool[index]], mask, y[rows])
 
-    def learn(model: VecchiaModel, ranges: Tensor, steps: int, **options: Any) -> None:
-        cases = neighbourhoods(kept, steps * BATCH_SIZE, kept, ranges)
-
-        def next_batch() -> Neighbourhood:
-            rows = torch.randint(len(cases.y), (BATCH_SIZE,), device=x.device)
-            return Neighbourhood(*(field[rows] for field in cases))
-
-        train(model, next_batch, steps, clip=5.0, **options)
+    def fit(model: VecchiaModel, ranges: Tensor, recipe: Recipe, **options: Any) -> None:
+        cases = neighbourhoods(kept, recipe.steps * recipe.batch, kept, ranges)
+        learn(model, cases.take, len(cases.y), recipe, **options)
 
     # A Matérn kernel finds the scales quickly. Its ranges and its neighbours depend on each other.
     pilot = MT15(x.shape[1]).to(x.device)
     for rate in (0.2, 0.1):
-        learn(pilot, pilot.ranges.detach(), math.ceil(steps / 6), learning_rate=rate, label=None)
+        fit(
+            pilot, pilot.ranges.detach(), Recipe(math.ceil(steps / 6), BATCH_SIZE, rate, clip=5.0), label=None
+        )
     ranges = pilot.ranges.detach()
-    model = NeuVec(x.shape[1]).to(x.device).eval()
-    model.kernel.load_state_dict(pilot.state_dict(), strict=False)
-    if len(kept) == len(x):  # too few groups to spare one, and so to tell when the networks overfit
-        return NeuVecFit(model, ranges, 1.0)
-
-    unseen = neighbourhoods(everything[held_out], CALIBRATION_TARGETS, everything, ranges)
-    few = unseen.split(STOPPING_TARGETS)[0]
-    learn(
-        model,
-        ranges,
-        steps,
-        groups=_learning_rates(model, len(kept)),
-        warmup=0.1,
-        average=0.95,
-        check_every=20,
-        validate=lambda: float(gaussian_nll(few.y, *model.predict(few)).mean()),
-        patience=6,
+    # With too few groups to spare one, nothing tells when the networks overfit.
+    unseen = (
+        neighbourhoods(everything[held_out], CALIBRATION_TARGETS, everything, ranges)
+        if held_out.any()
+        else None
     )
+    few = None if unseen is None else unseen.split(STOPPING_TARGETS)[0]
+    model: VecchiaModel
+    if paper:
+        units = offset_units(neighbourhoods(kept, STOPPING_TARGETS, kept, ranges))
+        scaled = ScaledNeuVec(units, ARGO_WIDTHS, jitter=n_groups < len(x)).to(x.device)
+        fit(scaled, ranges, replace(PAPER_NETWORKS, steps=steps), unseen=few)
+        model = scaled.folded()
+    else:
+        model = NeuVec(x.shape[1]).to(x.device).eval()
+        model.kernel.load_state_dict(pilot.state_dict(), strict=False)
+        if few is not None:
+            recipe = Recipe(steps, BATCH_SIZE, warmup=0.1, clip=5.0, average=0.95, patience=6)
+            fit(model, ranges, recipe, unseen=few, groups=_learning_rates(model, len(kept)), check_every=20)
+    if unseen is None:
+        return NeuVecFit(model, ranges, 1.0)
     mean, sigma = model.predict(unseen)
     misfit = float(((unseen.y - mean) / sigma).square().sum())
     return NeuVecFit(model, ranges, math.sqrt((misfit + PRIOR_TARGETS) / (len(mean) + PRIOR_TARGETS)))

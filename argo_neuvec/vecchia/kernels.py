@@ -9,7 +9,7 @@ from torch.autograd.function import once_differentiable
 from torch.linalg import solve_triangular
 from torch.nn.functional import pad, softplus
 
-from argo_neuvec.vecchia.model import Conditional, Neighbourhood, VecchiaModel
+from argo_neuvec.vecchia.model import Conditional, Draws, Neighbourhood, VecchiaModel
 from argo_neuvec.vecchia.sets import apply_mixed, mlp
 
 # The least nugget, as a share of the variance, that keeps a float32 Cholesky factor sound.
@@ -56,6 +56,23 @@ class _Krige(torch.autograd.Function):
         return left[..., None] * residual[..., None, :]
 
 
+class _Inverse(torch.autograd.Function):
+    """Of a covariance matrix. The gradient takes two products, and does not go back through the factor."""
+
+    @staticmethod
+    def forward(ctx: Any, covariance: Tensor) -> Tensor:
+        half = solve_triangular(cholesky(covariance), identity_like(covariance), upper=False)
+        inverse = half.mT @ half
+        ctx.save_for_backward(inverse)
+        return inverse
+
+    @staticmethod
+    @once_differentiable
+    def backward(ctx: Any, gradient: Tensor) -> Tensor:
+        (inverse,) = ctx.saved_tensors
+        return -inverse @ gradient @ inverse
+
+
 def krige(covariance: Tensor, mask: Tensor | None = None) -> Conditional:
     """The last value given the rest, by a symmetric `covariance` [..., m + 1, m + 1] and `mask` [..., m]."""
     return Conditional(*_Krige.apply(covariance if mask is None else without_masked(covariance, mask)))
@@ -94,6 +111,13 @@ class KernelModel(VecchiaModel):
 
     def conditional(self, batch: Neighbourhood) -> Conditional:
         return krige(self.covariance(batch.points()), batch.mask)
+
+    def loss_of_draws(self, draws: Draws) -> Tensor:
+        """Each point is the target in turn. With P the inverse covariance, it errs by (P y)_i / P_ii."""
+        precision = _Inverse.apply(self.covariance(draws.points))
+        diagonal = precision.diagonal(dim1=-2, dim2=-1)
+        squares = (precision @ draws.values).square().mean(-1) / diagonal
+        return 0.5 * (squares - diagonal.log() + math.log(2 * math.pi)).mean()
 
 
 class MT15(KernelModel):
@@ -165,3 +189,28 @@ class DTSM(KernelModel):
         *hidden, last = self.transform
         features = apply_mixed(hidden, points, self.mixed and self.training)
         return self.mixture.covariance(last(features.to(points.dtype)))
+
+
+class ScaledDTSM(DTSM):
+    """The same model, started so that its plane already spreads the points, with a rate for each part."""
+
+    def __init__(self, d: int, mean: nn.Module | None = None, variance: float = 1.0) -> None:
+        super().__init__(d, mean, variance)
+        first, *_ = layers = [layer for layer in self.transform if isinstance(layer, nn.Linear)]
+        with torch.no_grad():
+            for layer in layers:
+                nn.init.kaiming_normal_(layer.weight, nonlinearity="linear")
+                nn.init.zeros_(layer.bias)
+            # Each first unit bends at a random point of the unit cube.
+            first.weight *= 4
+            first.bias.sub_((first.weight * torch.rand_like(first.weight)).sum(1))
+
+    def parameter_groups(self, learning_rate: float) -> list[dict[str, Any]]:
+        wide = [*self.transform[2].parameters(), *self.transform[4].parameters()]
+        kernel = list(self.mixture.parameters())
+        others = [weight for weight in self.parameters() if weight not in {*wide, *kernel}]
+        return [
+            {"params": others},
+            {"params": wide, "lr": learning_rate / 10},
+            {"params": kernel, "lr": 7 * learning_rate},
+        ]

@@ -3,11 +3,12 @@
 y | y_c  ~  Normal(mu + beta' (y_c - mu_c), sigma²)
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
 
+from argo_neuvec.vecchia.devices import rows_at_once
 from argo_neuvec.vecchia.scores import gaussian_nll
 
 
@@ -24,9 +25,25 @@ class Neighbourhood(NamedTuple):
         """[B, m + 1, d], the target last."""
         return torch.cat([self.xc, self.x[:, None]], dim=1)
 
+    def take(self, rows: Tensor) -> "Neighbourhood":
+        return Neighbourhood(*(field[rows] for field in self))
+
     def split(self, size: int) -> list["Neighbourhood"]:
         """The same targets, at most `size` at a time."""
         return [Neighbourhood(*part) for part in zip(*(field.split(size) for field in self), strict=True)]
+
+
+class Draws(NamedTuple):
+    """n draws of a zero-mean process on each of B sets of points, which come in a random order."""
+
+    points: Tensor  # [B, m + 1, d]
+    values: Tensor  # [B, m + 1, n]
+
+    def first(self) -> Neighbourhood:
+        """The first draw, with the last point as the target."""
+        values = self.values[..., 0]
+        mask = torch.ones_like(values[:, :-1], dtype=torch.bool)
+        return Neighbourhood(self.points[:, -1], self.points[:, :-1], values[:, :-1], mask, values[:, -1])
 
 
 class Conditional(NamedTuple):
@@ -44,6 +61,10 @@ class VecchiaModel(nn.Module):
     def conditional(self, batch: Neighbourhood) -> Conditional:
         raise NotImplementedError
 
+    def parameter_groups(self, learning_rate: float) -> list[dict[str, Any]] | None:
+        """For the trainer, where parts of a model learn at different rates."""
+        return None
+
     def forward(self, batch: Neighbourhood) -> tuple[Tensor, Tensor]:
         """The mean and standard deviation of each target, given its neighbours."""
         beta, sigma = self.conditional(batch)
@@ -56,12 +77,21 @@ class VecchiaModel(nn.Module):
             return batch.yc.new_zeros(len(batch.yc), batch.yc.shape[1] + 1)
         return self.mean(batch.points()).squeeze(-1)
 
-    def loss(self, batch: Neighbourhood) -> Tensor:
+    def loss(self, batch: Neighbourhood | Draws) -> Tensor:
+        if isinstance(batch, Draws):
+            return self.loss_of_draws(batch)
         return gaussian_nll(batch.y, *self(batch)).mean()
 
+    def loss_of_draws(self, draws: Draws) -> Tensor:
+        """Beta and sigma depend on the points alone, so one pass serves every draw."""
+        beta, sigma = self.conditional(draws.first())
+        mean = beta[:, None] @ draws.values[:, :-1]
+        return gaussian_nll(draws.values[:, -1], mean[:, 0], sigma[:, None]).mean()
+
     @torch.no_grad()
-    def predict(self, batch: Neighbourhood, block: int = 256) -> tuple[Tensor, Tensor]:
-        """`forward` without dropout or gradients, `block` targets at a time."""
+    def predict(self, batch: Neighbourhood, block: int | None = None) -> tuple[Tensor, Tensor]:
+        """`forward` without dropout or gradients, `block` targets at a time or as many as suit the device."""
+        block = block or max(1, rows_at_once(batch.x.device) // batch.xc.shape[1])
         training = self.training
         self.eval()
         means, sigmas = zip(*map(self, batch.split(block)), strict=True)

@@ -18,7 +18,7 @@ from argo_neuvec.vecchia.kernels import (
     matern32,
     without_masked,
 )
-from argo_neuvec.vecchia.model import Conditional, Neighbourhood, VecchiaModel
+from argo_neuvec.vecchia.model import Conditional, Draws, Neighbourhood, VecchiaModel
 from argo_neuvec.vecchia.scores import gaussian_nll
 from argo_neuvec.vecchia.sets import Invariant, Preserving, mlp, start_at_zero
 
@@ -116,8 +116,9 @@ class NeuVec(VecchiaModel):
         covariance = self.kernel(batch.points())
         return self._corrected(batch, covariance, krige(covariance, batch.mask))
 
-    def loss(self, batch: Neighbourhood) -> Tensor:
+    def loss(self, batch: Neighbourhood | Draws) -> Tensor:
         """The kernel learns from all m + 1 conditionals of a sample; the corrections, from the target's."""
+        batch = batch.first() if isinstance(batch, Draws) else batch
         covariance = self.kernel(batch.points())
         present = pad(batch.mask, (0, 1), value=True)
         residuals = (torch.cat([batch.yc, batch.y[:, None]], dim=1) - self.prior_mean(batch)) * present

@@ -124,24 +124,23 @@ def _direction(state: dict[str, Any], gradient: Tensor, first: float, second: fl
     direction = direction if right is None else direction @ right.mT
 
     if steps % 2 == 0:  # the factors move slowly, so every other gradient is enough
-        moments = state["mean"], state["square"]
         if left is not None:
-            _follow(state, "left", second**2, gradient, *moments)
+            _follow(state, "left", second**2, gradient, state["mean"])
         if right is not None:
-            _follow(state, "right", second**2, gradient.mT, *(moment.mT for moment in moments))
+            _follow(state, "right", second**2, gradient.mT, state["mean"].mT)
     return direction
 
 
-def _follow(
-    state: dict[str, Any], side: str, decay: float, gradient: Tensor, mean: Tensor, square: Tensor
-) -> None:
-    """Update the factor of the rows. When its basis is due, find it again and carry the moments over."""
+def _follow(state: dict[str, Any], side: str, decay: float, gradient: Tensor, mean: Tensor) -> None:
+    """Update the factor of the rows. When its basis is due, find it again and carry the mean over.
+
+    The squares stay with the rank of their eigenvalue. Mixing them would let the large swamp the small.
+    """
     factor = state[f"{side}_factor"].baddbmm_(gradient, gradient.mT, beta=decay, alpha=1 - decay)
     if state["steps"] in EARLY_BASES or state["steps"] % STEPS_BETWEEN_BASES == 0:
-        old, new = state[f"{side}_basis"], _eigenvectors(factor)
-        state[f"{side}_basis"], overlap = new, new.mT @ old
-        mean.copy_(overlap @ mean)
-        square.copy_(overlap.square() @ square)
+        unrotated = state[f"{side}_basis"] @ mean
+        state[f"{side}_basis"] = _eigenvectors(factor)
+        mean.copy_(state[f"{side}_basis"].mT @ unrotated)
 
 
 def _eigenvectors(factors: Tensor) -> Tensor:

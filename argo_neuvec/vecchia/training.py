@@ -1,4 +1,4 @@
-"""The one trainer: AdamW or SOAP on `model.loss(batch)`, with a learning rate that falls on a cosine."""
+"""The one trainer: AdamW or SOAP on `model.loss(batch)`, with a learning rate that falls to the end."""
 
 import logging
 import math
@@ -21,9 +21,11 @@ from argo_neuvec.vecchia.soap import Soap, biases_of
 
 FORMAT = 1
 SECONDS_BETWEEN_CHECKPOINTS = 30
+LEVEL = 0.3  # the share of a trapezoid before its rate falls in a line
 UNLIMITED = 10**9  # steps, for a run that only the clock ends
 
 Optimiser = Literal["adamw", "soap"]
+Decay = Literal["cosine", "trapezoid"]
 
 log = logging.getLogger(__name__)
 
@@ -45,10 +47,11 @@ class History:
     curve: list[dict[str, float]] = field(default_factory=list)
 
 
-def cosine(fraction: float, first: float, last: float, warmup: float = 0.0) -> float:
-    """The learning rate when `fraction` of the training is done."""
-    ramp = min(1.0, 0.02 + fraction / warmup) if warmup else 1.0
-    return ramp * (last + (first - last) * (1 + math.cos(math.pi * min(fraction, 1.0))) / 2)
+def _rate(done: float, decay: Decay, last: float, warmup: float) -> float:
+    """The share of the full learning rate when a share `done` of the training is."""
+    ramp = min(1.0, 0.02 + done / warmup) if warmup else 1.0
+    height = (1 + math.cos(math.pi * done)) / 2 if decay == "cosine" else min(1.0, (1 - done) / (1 - LEVEL))
+    return ramp * (last + (1 - last) * height)
 
 
 def train(
@@ -61,6 +64,7 @@ def train(
     learning_rate: float = 1e-3,
     final_learning_rate: float = 1e-5,
     warmup: float = 0.0,
+    decay: Decay = "cosine",
     weight_decay: float = 1e-4,
     groups: list[dict[str, Any]] | None = None,
     clip: float | None = None,
@@ -70,6 +74,7 @@ def train(
     validate: Callable[[], float] | None = None,
     patience: float = math.inf,
     observe: Callable[[], dict[str, float]] | None = None,
+    on_step: Callable[[float], None] | None = None,
     checkpoint: Path | None = None,
     on_save: Callable[[History], None] | None = None,
     label: str | None = "training",
@@ -85,7 +90,7 @@ def train(
     finds new bases. `validate` (lower is better) picks the weights to keep, and stops training after
     `patience` checks without a gain; `observe` only adds to the curve. Both run in eval mode without
     gradients. A run resumes from its `checkpoint`, exactly so if its batches come from torch's own generator.
-    `label` names the progress bar; None hides it.
+    `on_step` is told the share done before each step. `label` names the progress bar; None hides it.
     """
     run = _Run(model, optimiser, groups, learning_rate, weight_decay, average)
     if checkpoint is not None and checkpoint.exists():
@@ -105,7 +110,9 @@ def train(
             first, total = history.steps, torch.zeros((), device=run.device)
             run.start_clocks()
             while history.steps < first + check_every and share_done() < 1:
-                rate = cosine(share_done(), 1.0, final_learning_rate / learning_rate, warmup)
+                rate = _rate(share_done(), decay, final_learning_rate / learning_rate, warmup)
+                if on_step is not None:
+                    on_step(share_done())
                 total += run.step(next_batch, accumulate, rate, clip)
                 run.read_clocks()
                 yield

@@ -8,7 +8,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 from argo_neuvec.errors import UserError
-from argo_neuvec.reproduce.scenarios import SCENARIOS, draw
+from argo_neuvec.reproduce.scenarios import SCENARIOS, draw, draw_many
 from argo_neuvec.vecchia.devices import choose_device, rows_at_once, search_device
 from argo_neuvec.vecchia.model import Neighbourhood
 from argo_neuvec.vecchia.training import train
@@ -87,6 +87,14 @@ def test_samples_are_drawn_on_the_device_without_float64(scenario):
         draw(scenario, 2, 5, "latin", META)
     assert (watch.devices, watch.waits) == ({"meta"}, 0)
     assert watch.dtypes.isdisjoint({torch.float64})
+
+
+@pytest.mark.parametrize("name", ["mt15", "neuvec-paper"])
+def test_a_step_on_many_draws_stays_on_its_device(name):
+    model, draws = build(name).to(META), draw_many("MT15", 2, 5, 3, device=META)
+    with Watch() as watch:
+        model.loss(draws).backward()
+    assert (watch.devices, watch.waits) == ({"meta"}, 0)
 
 
 def test_the_trainer_waits_only_at_its_checks():

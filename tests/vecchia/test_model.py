@@ -4,7 +4,7 @@ import pytest
 import torch
 from scipy.stats import multivariate_normal
 
-from argo_neuvec.vecchia.model import Neighbourhood
+from argo_neuvec.vecchia.model import Draws, Neighbourhood
 from tests.vecchia.models import BUILDERS, build, random_batch
 
 every_model = pytest.mark.parametrize("name", BUILDERS)
@@ -59,3 +59,20 @@ def test_conditioning_on_all_earlier_values_gives_the_dense_likelihood(name):
             y.numpy()
         )
     assert vecchia.item() == pytest.approx(dense, rel=1e-8)
+
+
+@pytest.mark.parametrize("name", ["mt15", "sm", "neuvec-paper"])
+def test_the_loss_of_many_draws_is_the_mean_of_the_papers_loss_over_them(name):
+    model = build(name).double()
+    model.mean = None
+    points, values = torch.rand(3, 5, 3).double(), torch.randn(3, 5, 4).double()
+    # A kernel takes every point as the target in turn; the networks take the last.
+    turns = range(1 if name == "neuvec-paper" else 5)
+    singles = [
+        model.loss(Draws(points.roll(turn, 1), values.roll(turn, 1)[..., draw:]).first())
+        for turn in turns
+        for draw in range(4)
+    ]
+    losses = model.loss(Draws(points, values)), torch.stack(singles).mean()
+    torch.testing.assert_close(*losses)
+    torch.testing.assert_close(*(torch.autograd.grad(loss, list(model.parameters())) for loss in losses))

@@ -3,8 +3,8 @@ import torch
 from torch import nn
 from torch.utils.flop_counter import FlopCounterMode
 
-from argo_neuvec.vecchia.paper import ARGO_WIDTHS, PaperNeuVec
-from argo_neuvec.vecchia.sets import Invariant, Preserving
+from argo_neuvec.vecchia.paper import ARGO_WIDTHS, PaperNeuVec, ScaledNeuVec
+from argo_neuvec.vecchia.sets import Invariant, Preserving, mlp
 from tests.vecchia.models import random_batch
 
 
@@ -48,3 +48,40 @@ def test_the_arithmetic_grows_linearly_in_m():
 
     few, more, most = map(operations, (10, 50, 90))
     assert most - more == more - few > 0
+
+
+def scaled_networks():
+    torch.manual_seed(0)
+    model = ScaledNeuVec(torch.tensor([0.1, 0.5, 2.0]), ARGO_WIDTHS, 0.1, mlp([3, 4, 1])).double().eval()
+    with torch.no_grad():
+        for weight in model.parameters():
+            weight += 0.2 * torch.randn_like(weight)
+    batch = random_batch(16)
+    return model, batch._replace(x=batch.x.double(), xc=batch.xc.double())
+
+
+def test_the_scaled_networks_fold_into_the_papers_own():
+    model, batch = scaled_networks()
+    plain = model.folded()
+    assert type(plain) is PaperNeuVec
+    assert model.conditional(batch).beta.std() > 0.01 and model.conditional(batch).sigma.std() > 0.01
+    torch.testing.assert_close(plain.conditional(batch), model.conditional(batch))
+    torch.testing.assert_close(plain(batch), model(batch))
+
+
+def test_jitter_acts_in_training_alone():
+    model, batch = scaled_networks()
+    steady = model.conditional(batch)
+    model.jitter = True
+    torch.testing.assert_close(model.conditional(batch), steady)
+    model.training = True  # of this module alone, so without dropout
+    assert (model.conditional(batch).sigma != steady.sigma).all()
+
+
+def test_in_any_order_of_neighbours_sigma_is_the_same_and_beta_follows():
+    model, batch = scaled_networks()
+    order = torch.randperm(batch.xc.shape[1])
+    shuffled = batch._replace(xc=batch.xc[:, order], mask=batch.mask[:, order])
+    for networks in (model, model.folded()):
+        beta, sigma = networks.conditional(batch)
+        torch.testing.assert_close(tuple(networks.conditional(shuffled)), (beta[:, order], sigma))

@@ -44,6 +44,22 @@ def test_it_equals_torchs_adamw_on_a_cosine():
     assert not ours.training
 
 
+def test_a_trapezoid_holds_the_rate_and_then_falls_in_a_line():
+    model, levels, shares = Level(), [], []
+    model.loss = lambda _: -model.level  # under a constant gradient, Adam moves by its rate
+
+    def note(share):
+        shares.append(share)
+        levels.append(model.level.item())
+
+    rates = {"learning_rate": 0.7, "final_learning_rate": 0, "weight_decay": 0}
+    train(model, noise, 10, decay="trapezoid", on_step=note, **rates)
+    assert torch.tensor(levels).diff().tolist() == pytest.approx(
+        [0.7] * 4 + [0.6, 0.5, 0.4, 0.3, 0.2], rel=1e-4
+    )
+    assert shares == [step / 10 for step in range(10)]
+
+
 def test_a_run_ended_by_the_clock_anneals_as_one_ended_by_steps(monkeypatch):
     clock = [0.0]
     monkeypatch.setattr(time, "perf_counter", lambda: clock[0])

@@ -1,5 +1,6 @@
 """The paper's conditioning sets: the nearest values of the same year, never of the target's float."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import torch
 from torch import Tensor
 
 from argo_neuvec.models.paper.inputs import subsample
+from argo_neuvec.vecchia.devices import search_device
 from argo_neuvec.vecchia.model import Neighbourhood
 from argo_neuvec.vecchia.neighbours import NeighbourIndex
 
@@ -29,6 +31,10 @@ class Inputs(NamedTuple):
     def take(self, rows: Tensor) -> "Inputs":
         return Inputs(self.x[rows], self.year[rows], None if self.floats is None else self.floats[rows])
 
+    def to(self, device: torch.device) -> "Inputs":
+        floats = None if self.floats is None else self.floats.to(device)
+        return Inputs(self.x.to(device), self.year.to(device), floats)
+
 
 def years(time: pd.Series) -> np.ndarray:
     return np.asarray(time, "datetime64[s]").astype("datetime64[Y]").astype(np.int64)
@@ -38,15 +44,18 @@ class ConditioningSets:
     """Values y[n] to condition on, searched in the space of their inputs over `ranges`."""
 
     def __init__(self, sites: Inputs, y: Tensor, ranges: Tensor, m: int) -> None:
-        self.sites, self.y, self.ranges, self.m = sites, y, ranges.clone(), m
+        self.sites, self.y, self.m = sites, y, m
+        sites = sites.to(search_device(y.device))
+        self.ranges = ranges.to(sites.x.device, copy=True)
         self._years = {}
         for year in sites.year.unique().tolist():
             rows = (sites.year == year).nonzero()[:, 0]
             x, _, floats = sites.take(rows)
-            self._years[year] = rows, NeighbourIndex(x / ranges, floats)
+            self._years[year] = rows, NeighbourIndex(x / self.ranges, floats)
 
     def nearest(self, targets: Inputs) -> tuple[Tensor, Tensor]:
         """Rows of the pool and their mask, both [targets, m]."""
+        targets = targets.to(self.ranges.device)
         index = targets.year.new_zeros(len(targets.x), self.m)
         mask = torch.zeros_like(index, dtype=torch.bool)
         for year in self._years.keys() & targets.year.unique().tolist():
@@ -55,7 +64,13 @@ class ConditioningSets:
             x, _, floats = targets.take(asking)
             found = search.nearest(x / self.ranges, self.m, floats)
             index[asking], mask[asking] = rows[found.index], found.mask
-        return index, mask
+        return index.to(self.y.device), mask.to(self.y.device)
 
     def neighbourhood(self, x: Tensor, index: Tensor, mask: Tensor, y: Tensor) -> Neighbourhood:
         return Neighbourhood(x, self.sites.x[index], self.y[index], mask, y)
+
+    def cases(self, rows: Tensor) -> Callable[[Tensor], Neighbourhood]:
+        """Make these rows of the pool targets. The result gives any of them, by their place in `rows`."""
+        targets, y = self.sites.take(rows), self.y[rows]
+        index, mask = self.nearest(targets)
+        return lambda some: self.neighbourhood(targets.x[some], index[some], mask[some], y[some])

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import dask.dataframe as dd
 import numpy as np
@@ -9,15 +10,19 @@ from safetensors.torch import load, save
 
 from argo_neuvec.errors import UserError
 from argo_neuvec.models.paper.conditioning import paper_values
-from argo_neuvec.models.paper.model import QUICK, PaperModel, Schedule
+from argo_neuvec.models.paper.model import PaperModel
 from argo_neuvec.models.paper.predictor import PaperPredictor
+from argo_neuvec.models.paper.recipes import WORKSPACE
 from argo_neuvec.observations.profiles import Points
 from argo_neuvec.synthetic.ocean import SyntheticOcean
+from argo_neuvec.vecchia.fitting import learn
+from argo_neuvec.vecchia.paper import PaperNeuVec
+from argo_neuvec.vecchia.recipe import Recipe
 
 OCEAN = SyntheticOcean(1)
 BRIEF = {
     "device": "cpu",
-    "schedule": Schedule(3, 4, 1e-3, dropout=0.3),
+    "recipe": Recipe(3, 4, dropout=0.3),
     "ranges": torch.tensor([1, 2, 3, 4.0]),
 }
 
@@ -97,7 +102,7 @@ def test_blocks_do_not_change_predictions(predictor, values, monkeypatch):
     assert np.shape(predictor.predict(*place(values[:0]))) == (3, 0)
 
 
-@pytest.mark.parametrize("name", QUICK)
+@pytest.mark.parametrize("name", WORKSPACE)
 def test_settings_and_weights_restore_each_model_and_a_seed_repeats_it(name, values):
     model, again = (PaperModel.fit_values(name, values, **BRIEF) for _ in range(2))
     restored = PaperModel.from_settings(json.loads(json.dumps(model.settings())))
@@ -107,6 +112,27 @@ def test_settings_and_weights_restore_each_model_and_a_seed_repeats_it(name, val
     )
     assert np.isfinite(first).all()
     np.testing.assert_array_equal(others, [first, first])
+
+
+def test_training_stops_by_floats_that_it_never_learns_from_and_then_takes_them_all(values, monkeypatch):
+    seen = []
+
+    def watched(model, cases, count, recipe, unseen, **options):
+        history = learn(model, cases, count, recipe, unseen, check_every=2, **options)
+        learned = cases(torch.arange(count))
+        seen.append((recipe.steps, torch.cat([learned.y, learned.yc[learned.mask]]), unseen, history))
+        return history
+
+    monkeypatch.setattr("argo_neuvec.models.paper.model.learn", watched)
+    # Each value names its float.
+    named = values.assign(value=pd.factorize(values.platform_number)[0].astype(float))
+    recipe = replace(WORKSPACE["neuvec-paper"], steps=6, mean_steps=2)
+    model = PaperModel.fit_values("neuvec-paper", named, **BRIEF | {"recipe": recipe})
+    (_, first, unseen, history), (steps, second, *_) = seen
+    assert not torch.isin(unseen.y, first).any()
+    assert len(unseen.y.unique()) == named.value.nunique() // 5
+    assert (steps, len(second.unique())) == (history.best_step, named.value.nunique())
+    assert type(model.network) is PaperNeuVec
 
 
 def test_a_single_value_still_gives_a_finite_answer(values):
@@ -130,7 +156,7 @@ def test_prediction_follows_the_model_and_not_the_default_device(predictor, valu
 
 
 @pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device")
-@pytest.mark.parametrize("name", QUICK)
+@pytest.mark.parametrize("name", WORKSPACE)
 def test_a_model_trained_on_cuda_predicts_the_same_on_the_cpu(name, values):
     model = PaperModel.fit_values(name, values, **{**BRIEF, "device": "cuda"})
     on_cuda = PaperPredictor(model, values).predict(*place(values[:50]))
