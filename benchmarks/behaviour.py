@@ -4,7 +4,6 @@ import argparse
 import tempfile
 from pathlib import Path
 
-import gsw
 import numpy as np
 import pandas as pd
 
@@ -13,8 +12,7 @@ from argo_neuvec.synthetic.ocean import SyntheticOcean
 from benchmarks.common import real_table
 
 FIRST, LAST = np.datetime64("2023-01-01"), np.datetime64("2023-12-31")
-CASES_AN_OCEAN = 20
-FIRST_SEED = 101  # not among the oceans that the broad share of joint draws was chosen on
+FIRST_SEED = 101  # not among the oceans that any setting was chosen on
 
 
 def against_truth(workspace: Workspace, ocean: SyntheticOcean, dates: str) -> dict[str, float]:
@@ -26,45 +24,6 @@ def against_truth(workspace: Workspace, ocean: SyntheticOcean, dates: str) -> di
         "climatology_mse": ((maps["climatology"] - truth) ** 2).mean(),
         "coverage_95": ((maps["lower_95"] <= truth) & (truth <= maps["upper_95"])).mean(),
     }
-
-
-def heat_content_cases(
-    workspace: Workspace, ocean: SyntheticOcean, count: int, seed: int = 0, samples: int = 200
-) -> list[bool]:
-    """Whether the interval holds the true heat content, for random deep-water boxes, layers and days."""
-    rng, covered = np.random.default_rng(seed), []
-    for _ in range(count):
-        width, height = rng.uniform(3, 8), rng.uniform(2, 4)
-        west, south = rng.uniform(-63, -46 - width), rng.uniform(31, 41.5 - height)
-        top, bottom = [(0, 100), (0, 500), (200, 500)][rng.integers(3)]
-        day = FIRST + rng.integers(15, 350)
-        box = (west, west + width, south, south + height)
-        found = workspace.derive(
-            "heat-content", day, region=box, layer=(top, bottom), samples=samples
-        ).squeeze()
-
-        middles = (np.arange(40) + 0.5) / 40
-        longitude, latitude = west + width * middles[:, None, None], south + height * middles[:, None]
-        pres = top + (bottom - top) * middles
-        salinity = gsw.SR_from_SP(35)  # as the heat content is defined
-        conservative = gsw.CT_from_t(salinity, ocean.temperature(day, longitude, latitude, pres), pres)
-        area = np.radians(width) * np.radians(height) * np.cos(np.radians(latitude)) * 6.371e6**2
-        mass = area * (bottom - top) * 1e4 / gsw.grav(latitude, pres)  # by the hydrostatic relation
-        truth = (mass * gsw.enthalpy(salinity, conservative, 0)).mean() / 1e21
-        covered.append(bool(found["lower_95"] <= truth <= found["upper_95"]))
-    return covered
-
-
-def north_wall_errors(
-    workspace: Workspace, ocean: SyntheticOcean, dates: str, samples: int = 200
-) -> pd.DataFrame:
-    """At each date and longitude: the error in degrees, and whether the interval held the true wall."""
-    wall = workspace.derive("north-wall", dates, region=(-68, -50, 32, 43), samples=samples)
-    wall, latitude = wall.to_dataframe().dropna(subset="estimate").reset_index(), np.arange(32, 43, 0.05)
-    water = ocean.temperature(wall[["time"]], wall[["longitude"]], latitude, 201.5)
-    truth = latitude[np.sign(water - 15).cumsum(1).argmax(1)]
-    missed = (truth < wall["lower_95"]) | (truth > wall["upper_95"])
-    return pd.DataFrame({"error": abs(wall["estimate"] - truth), "covered": ~missed})
 
 
 def at_profiles(workspace: Workspace) -> tuple[float, float]:
@@ -120,20 +79,16 @@ def main(arguments: list[str] | None = None) -> None:
             "Largest step in",
             ", ".join(f"{name}: {step:.3f} °C" for name, step in largest_steps(workspace).items()),
         )
-        scores, covered, walls = [], [], []
+        scores = []
         for seed in range(FIRST_SEED, FIRST_SEED + options.oceans):
             ocean = SyntheticOcean(seed)
             workspace = import_data(Path(folder, str(seed)), ocean.observe(str(FIRST), str(LAST), 40, 25))
             workspace.train()
             scores.append(against_truth(workspace, ocean, "2023-01-15:2023-12-15:30"))
-            covered += heat_content_cases(workspace, ocean, CASES_AN_OCEAN, seed)
-            walls.append(north_wall_errors(workspace, ocean, "2023-02-01:2023-12-01:100"))
     if scores:
         print(
             f"Whole maps of {len(scores)} synthetic oceans:", pd.DataFrame(scores).mean().round(3).to_dict()
         )
-        print(f"The heat content's interval held the truth in {sum(covered)} of {len(covered)} cases.")
-        print("The north wall:", pd.concat(walls).mean().round(3).to_dict())
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ import xarray as xr
 
 from argo_neuvec import Workspace, import_data
 from argo_neuvec.cli import demo, main, maps, models
-from argo_neuvec.products.derived import QUANTITIES
+from argo_neuvec.products.quantities import DEFINITIONS
 from argo_neuvec.synthetic.ocean import SyntheticOcean
 from argo_neuvec.workspace.config import MODELS
 
@@ -31,7 +31,7 @@ def test_help_loads_nothing_heavy():
     code = "import sys, argo_neuvec.cli as c; c.build_parser(); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert {"numpy", "pandas", "torch"}.isdisjoint(loaded.split())
-    assert (models.MODELS, maps.QUANTITIES) == (MODELS, QUANTITIES)
+    assert (MODELS, tuple(DEFINITIONS)) == (models.MODELS, maps.QUANTITIES)
 
 
 def test_a_map_is_cf_with_nan_on_land_and_equals_predictions_at_its_nodes(trained, tmp_path):

@@ -10,12 +10,11 @@ import numpy as np
 
 from argo_neuvec.app.snapshot import Snapshot
 from argo_neuvec.geo.region import wrap
-from argo_neuvec.products import derived
 from argo_neuvec.products.request import USUAL_PRESSURE
 
 TABS = ("point", "section", "averages")
 MONTHS = (3, 12, 36)
-QUANTITIES = {"temperature": derived.QUANTITIES, "salinity": ("mean",)}
+QUANTITIES = {"temperature": ("mean", "heat-content", "isotherm-depth", "north-wall"), "salinity": ("mean",)}
 
 
 @dataclass(frozen=True)

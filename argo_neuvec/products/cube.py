@@ -86,15 +86,15 @@ def _lay_out(mapper: Mapper, nodes: Grid, band: int, folder: Path) -> None:
         name: dask.array.empty(shape, dtype=grids.blank(name, ()).dtype, chunks=-1)
         for name, shape in shapes.items()
     }
-    layout = grids.dataset(mapper, nodes, empty)
+    layout, encoding = grids.for_a_file(grids.dataset(mapper, nodes, empty))
     chunked = {name: {"chunks": (1, 1, 1, band, shape[-1])[-len(shape) :]} for name, shape in shapes.items()}
-    layout.to_zarr(folder, mode="w", compute=False, zarr_format=2, encoding=grids.encoding(layout) | chunked)
+    layout.to_zarr(folder, mode="w", compute=False, zarr_format=2, encoding=encoding | chunked)
 
 
 def _signature(mapper: Mapper, nodes: Grid) -> str:
     """Changes with anything that would change a value."""
     inputs = mapper.facts, mapper.observations.fingerprint, mapper.grids.fingerprint()
-    digest = hashlib.sha256(repr((inputs, nodes.shape, nodes.samples, nodes.seed)).encode())
+    digest = hashlib.sha256(repr((inputs, nodes.shape, nodes.samples, nodes.seed, nodes.monthly)).encode())
     for name in grids.DIMS:
         digest.update(getattr(nodes, name).tobytes())
     return digest.hexdigest()[:32]

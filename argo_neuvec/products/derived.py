@@ -1,28 +1,33 @@
 """Quantities of a whole field. Neighbouring errors go together, so intervals need joint draws."""
 
-from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
+from typing import Any
 
-import gsw
 import numpy as np
 import xarray as xr
 
 from argo_neuvec.choices import QUANTITIES
 from argo_neuvec.errors import UserError
-from argo_neuvec.geo.region import Region
-from argo_neuvec.geo.sphere import EARTH_KM
-from argo_neuvec.observations.profiles import levels_between
-from argo_neuvec.products import grids
-from argo_neuvec.products.grids import Grid
+from argo_neuvec.geo.basemap import is_sea
+from argo_neuvec.geo.region import Position
+from argo_neuvec.observations.profiles import Points
+from argo_neuvec.products import grids, outputs, periods
+from argo_neuvec.products.ensemble import ensembles, interval
 from argo_neuvec.products.mapper import Mapper
+from argo_neuvec.products.quantities import DEFINITIONS, Quantity, Question
 from argo_neuvec.products.request import Request
+from argo_neuvec.products.seawater import MIXED_LAYER_THRESHOLD
 from argo_neuvec.progress import progress
 
-CELLS_OF_AN_AVERAGE, CELLS_OF_A_MAP = 900, 4_000
-LEVEL_STEP = 1.0  # in stretched pressure
 SAMPLES = range(40, 2_001)
-STANDARD_SALINITY = float(gsw.SR_from_SP(35))
-WALL_METRES = 200.0
+MOST_VALUES = 100_000_000  # in the draws of one day's result
+BOUNDS = ("estimate", "lower_95", "upper_95")
+TITLES = {
+    None: "{}",
+    "monthly": "monthly mean of the {}",
+    "change": "change in the {}",
+    "trend": "trend in the {}",
+}
 
 
 def derive(
@@ -31,145 +36,113 @@ def derive(
     request: Request,
     layer: tuple[float, float] | None = None,
     isotherm: float = 15.0,
+    *,
+    threshold: float = MIXED_LAYER_THRESHOLD,
+    reference: float | None = None,
+    section: tuple[Position, Position] | None = None,
+    over_time: str | None = None,
 ) -> xr.Dataset:
-    """`estimate`, `lower_95` and `upper_95` of one of QUANTITIES, for each date. `layer` is in dbar."""
-    region, variable = request.region or mapper.region, mapper.variable
-    time, samples, seed = np.asarray(request.dates), request.samples, request.seed
-    top, bottom = mapper.pressures if layer is None else layer
-    _check(mapper, quantity, (top, bottom), samples)
-    mapper.check(time, np.array([top, bottom]))
-    edges = levels_between(top, bottom, LEVEL_STEP)
-    where = f"{top:g} to {bottom:g} dbar"
-
-    cells, pres = CELLS_OF_AN_AVERAGE, (edges[1:] + edges[:-1]) / 2
-    summarise: Callable[[xr.Dataset], xr.DataArray]
-    if quantity == "mean":
-        summarise = partial(_mean, name=variable.name, edges=edges)
-        name, unit = f"mean {variable.name}, {where}", variable.cf_unit
-    elif quantity == "heat-content":
-        summarise, name, unit = partial(_heat_content, edges=edges), f"heat content above 0 °C, {where}", "ZJ"
-    elif quantity == "isotherm-depth":
-        cells, pres = CELLS_OF_A_MAP, edges
-        summarise, name, unit = partial(_isotherm_depth, isotherm=isotherm), f"depth of {isotherm:g} °C", "m"
-    else:
-        cells, pres = CELLS_OF_A_MAP, gsw.p_from_z([-WALL_METRES], (region.south + region.north) / 2)
-        summarise = partial(_north_wall, isotherm=isotherm)
-        name, unit = f"latitude of the north wall ({isotherm:g} °C at {WALL_METRES:g} m)", "degrees_north"
-
-    nodes = Grid(time, pres, *_cell_centres(region, cells), samples, seed)
-    days = []
-    for day in progress(range(len(time)), "drawing fields"):
-        maps = grids.fill(mapper, nodes.part(time=slice(day, day + 1)))
-        if maps[variable.name].isnull().all():
-            raise UserError("There is no sea in that box at those depths. Choose another.")
-        days.append(summarise(maps))
-    found = xr.concat(days, "time").to_dataset("bound")
-    for bound, field in found.items():
-        field.attrs = {"long_name": name if bound == "estimate" else f"{bound} of the {name}", "units": unit}
-    if found["estimate"].isnull().all():
-        raise UserError(f"{isotherm:g} °C is nowhere in that box at that time. Try another box or isotherm.")
-    found.attrs = grids.provenance(mapper, name) | {"region": str(region), "samples": samples}
-    return found
-
-
-def _check(mapper: Mapper, quantity: str, layer: tuple[float, float], samples: int) -> None:
-    if quantity not in QUANTITIES:
-        raise UserError(f"There is no quantity called {quantity!r}. Choose one of {', '.join(QUANTITIES)}.")
-    if quantity != "mean" and mapper.variable.name != "temperature":
-        raise UserError(
-            f"{quantity} needs a workspace of temperature. For {mapper.variable.name}, ask for `mean`."
-        )
+    """One of QUANTITIES, as `Workspace.derive` describes it. Those on a grid need a complete request."""
+    _check(mapper, quantity, request.samples)
+    reference = mapper.pressures[1] if reference is None else reference
+    if layer is None:
+        layer = mapper.pressures[0], reference if quantity == "transport" else mapper.pressures[1]
+    spans, region = periods.periods(np.asarray(request.dates), over_time), request.region or mapper.region
+    if over_time:
+        periods.require_joint(mapper)
+    mapper.check(np.asarray(request.dates), np.array([*layer, reference]))
     if not layer[0] < layer[1]:
         raise UserError(
             "The layer has no thickness. Give its top, and then a greater pressure for its bottom."
+        )
+    asked = Question(request, region, mapper.variable.name, layer, isotherm, threshold, reference, section)
+    defined = DEFINITIONS[quantity][0](asked)
+
+    results, total = [], 0
+    steps = [(span, *step) for span in spans for step in zip(span.times, span.weights, strict=True)]
+    for span, time, weight in progress(steps, "drawing fields"):
+        with np.errstate(invalid="ignore"):  # between two draws that are both out of reach
+            total = total + weight * _members(mapper, defined, time, request)
+        if time == span.times[-1]:
+            results.append(interval(np.asarray(total), defined.median))
+            total = 0
+    values = np.stack(results, 1)
+    if quantity == "isotherm-depth" and over_time in (None, "monthly"):
+        values = np.where(values[0] > 0, values, np.nan)  # the surface is colder
+    if np.isnan(values[0]).all():
+        raise UserError(defined.absent)
+
+    found = _dataset(
+        _over_time(defined, over_time), values, np.array([span.middle for span in spans]), over_time
+    )
+    where = (
+        "from {:g}, {:g} to {:g}, {:g}".format(*np.ravel(section))
+        if quantity == "transport" and section
+        else str(region)
+    )
+    title = TITLES[over_time].format(defined.name)
+    found.attrs = grids.provenance(mapper, title) | {"region": where, "samples": request.samples}
+    if defined.layer is not None:
+        found.attrs |= dict(zip(grids.LAYER, map(float, defined.layer), strict=True))
+    return periods.with_time_bounds(found, spans) if over_time else found
+
+
+def _check(mapper: Mapper, quantity: str, samples: int) -> None:
+    if quantity not in QUANTITIES:
+        raise UserError(f"There is no quantity called {quantity!r}. Choose one of {', '.join(QUANTITIES)}.")
+    needed = DEFINITIONS[quantity][1]
+    if set(needed) - {variable.name for variable in mapper.variables}:
+        raise UserError(
+            f"{quantity} needs a workspace of {' and '.join(needed)}. For {mapper.variable.name}, ask for "
+            '`mean`, or set variable = "both" in config.toml and `run` again.'
         )
     if samples not in SAMPLES:
         raise UserError(f"Give from {SAMPLES[0]} to {SAMPLES[-1]:,} samples.")
 
 
-def _cell_centres(region: Region, cells: int) -> tuple[np.ndarray, np.ndarray]:
-    """The latitudes and longitudes of about `cells` cells that tile the region."""
-    side = np.sqrt(region.cells(1) / cells)
-
-    def centres(low: float, high: float) -> np.ndarray:
-        count = int(np.clip(round((high - low) / side), 2, cells))
-        return low + (high - low) * (np.arange(count) + 0.5) / count
-
-    return centres(region.south, region.north), centres(*region.longitudes)
-
-
-def _interval(draws: xr.DataArray, estimate: xr.DataArray | None = None) -> xr.DataArray:
-    """Along `bound`. The estimate is the median unless given. Infinite draws are out of reach: NaN."""
-    count = draws.sizes["realization"]
-    # The truth is one more draw, so it falls below the kth of them with probability k / (count + 1).
-    kth = max(1, round(0.025 * (count + 1)))
-    ordered = draws.copy(data=np.sort(draws, draws.get_axis_num("realization")))
-    found = ordered.isel(realization=[count // 2, kth - 1, count - kth]).rename(realization="bound")
-    found = found.assign_coords(bound=["estimate", "lower_95", "upper_95"]).transpose("bound", ...)
-    if estimate is not None:
-        found.loc["estimate"] = estimate
-    return found.where(np.isfinite(found) & np.isfinite(found[0].drop_vars("bound")))
+def _members(mapper: Mapper, quantity: Quantity, time: np.datetime64, request: Request) -> np.ndarray:
+    """[1 + samples, ...]: the quantity on the map and on each draw."""
+    longitude, latitude = np.broadcast_arrays(quantity.longitude, quantity.latitude)
+    if not (wet := is_sea(longitude, latitude, quantity.pres[0])).any():
+        raise UserError("There is no sea in that place at those depths. Choose another.")
+    if (size := request.samples * np.prod([*map(len, quantity.axes.values())], dtype=float)) > MOST_VALUES:
+        raise UserError(
+            f"The draws of that result have {size:,.0f} numbers, and the limit is {MOST_VALUES:,}. "
+            "Ask for fewer pressures or samples, a smaller region or a coarser resolution."
+        )
+    points = Points.at(time, longitude[wet], latitude[wet])
+    columns = ensembles(mapper, points, quantity.pres, request.samples, request.seed)
+    measured = np.concatenate([quantity.of_columns(each).astype("float32") for each in columns], 1)
+    field = np.full((len(measured), *wet.shape, *measured.shape[2:]), np.nan)
+    field[:, wet] = measured
+    return quantity.of_field(field)
 
 
-def _masses(maps: xr.Dataset, edges: np.ndarray) -> xr.DataArray:
-    """Of the cells, in kg. The pressure across a layer is the weight of its water, whatever its density."""
-    latitude = maps["latitude"]
-    pascals = 1e4 * xr.DataArray(np.diff(edges), dims="pres")
-    north, east = (np.radians(float(maps[name][1] - maps[name][0])) for name in ("latitude", "longitude"))
-    area = (1000 * EARTH_KM) ** 2 * north * east * np.cos(np.radians(latitude))
-    return maps["climatology"].notnull() * area * pascals / gsw.grav(latitude, maps["pres"])
+def _over_time(quantity: Quantity, over_time: str | None) -> Quantity:
+    """Its names and units, once it is a monthly mean, a change or a trend."""
+    named = replace(quantity, name=TITLES[over_time].format(quantity.name))
+    if over_time == "monthly":
+        return replace(named, cell_methods=f"{quantity.cell_methods} time: mean".strip())
+    if over_time:
+        units = quantity.units.replace("degrees_north", "degree") + " year-1" * (over_time == "trend")
+        return replace(named, units=units.removeprefix("1 "), standard_name=None)
+    return quantity
 
 
-def _total(field: xr.DataArray, weight: xr.DataArray) -> xr.DataArray:
-    return xr.dot(field.fillna(0), weight.fillna(0), dim=grids.DIMS[1:])
-
-
-def _mean(maps: xr.Dataset, name: str, edges: np.ndarray) -> xr.DataArray:
-    mass = _masses(maps, edges)
-    share = mass / mass.sum()
-    return _interval(_total(maps[f"{name}_sample"], share), _total(maps[name], share))
-
-
-def _heat_content(maps: xr.Dataset, edges: np.ndarray) -> xr.DataArray:
-    """Mass times TEOS-10's cp0 times Conservative Temperature, at a standard salinity."""
-    conservative = gsw.CT_from_t(STANDARD_SALINITY, maps["temperature"], maps["pres"])
-    cp0 = gsw.enthalpy(STANDARD_SALINITY, 1, 0)
-    zettajoules = 1e-21 * cp0 * _masses(maps, edges)
-    estimate = _total(conservative, zettajoules)
-    return _interval(
-        estimate + _total(maps["temperature_sample"] - maps["temperature"], zettajoules), estimate
-    )
-
-
-def _crossing(excess: np.ndarray, position: np.ndarray, after: np.ndarray) -> np.ndarray:
-    """Where excess[..., n] falls through zero just before the index after[...], as a `position`."""
-    pair = np.clip(after[..., None] + [-1, 0], 0, excess.shape[-1] - 1)
-    (warm, cold), (start, end) = (
-        np.moveaxis(np.take_along_axis(np.broadcast_to(values, excess.shape), pair, -1), -1, 0)
-        for values in (excess, position)
-    )
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return start + (end - start) * warm / (warm - cold)
-
-
-def _isotherm_depth(maps: xr.Dataset, isotherm: float) -> xr.DataArray:
-    """The shallowest crossing. NaN where the surface is colder, or the water is warmer all the way down."""
-    draws = maps["temperature_sample"].transpose(..., "pres")
-    excess = draws.to_numpy() - np.float32(isotherm)
-    depth = -gsw.z_from_p(maps["pres"].to_numpy(), maps["latitude"].to_numpy()[:, None, None])
-    colder = excess < 0
-    found = np.where(colder[..., 0], 0, _crossing(excess, depth, colder.argmax(-1)))
-    interval = _interval(draws.isel(pres=0, drop=True).copy(data=np.where(colder.any(-1), found, np.inf)))
-    return interval.where(interval.sel(bound="estimate", drop=True) > 0)
-
-
-def _north_wall(maps: xr.Dataset, isotherm: float) -> xr.DataArray:
-    """The latitude that best parts warm water from the cold on its poleward side, whatever the rings."""
-    draws = maps["temperature_sample"].isel(pres=0, drop=True).transpose(..., "latitude")
-    poleward = 1 if draws["latitude"].mean() >= 0 else -1
-    excess = draws.to_numpy()[..., ::poleward] - isotherm
-    surplus = np.cumsum(np.sign(np.nan_to_num(excess)), -1)
-    found = _crossing(excess, draws["latitude"].to_numpy()[::poleward], surplus.argmax(-1) + 1)
-    beyond = poleward * np.inf
-    found = np.where(surplus.max(-1) > 0, np.where(np.isfinite(found), found, beyond), -beyond)
-    return _interval(draws.isel(latitude=0, drop=True).copy(data=found))
+def _dataset(quantity: Quantity, values: np.ndarray, time: np.ndarray, over_time: str | None) -> xr.Dataset:
+    """From values[BOUNDS, time, *axes] or values[BOUNDS, time, *axes, components]."""
+    axes, fields = {"time": time} | quantity.axes, {}
+    for number, component in enumerate(quantity.components or [""]):
+        name = f"{component} {quantity.name}".strip()
+        for bound, field in zip(BOUNDS, values[..., number] if component else values, strict=True):
+            attrs: dict[str, Any] = {"long_name": name if bound == "estimate" else f"{bound} of the {name}"}
+            attrs |= outputs.units(quantity.units, difference=over_time in ("change", "trend"))
+            # CF takes whatever is in degrees north for a latitude, and wants it called one.
+            if quantity.standard_name and (bound == "estimate" or quantity.standard_name == "latitude"):
+                attrs["standard_name"] = quantity.standard_name.format(component)
+            if quantity.cell_methods:
+                attrs["cell_methods"] = quantity.cell_methods
+            key = f"{component}_{bound}".removesuffix("_estimate") if component else bound
+            fields[key] = list(axes), field, attrs
+    found = xr.Dataset(fields, {name: (name, axis, grids.COORDINATES[name]) for name, axis in axes.items()})
+    return found.transpose(*grids.DIMS, missing_dims="ignore")

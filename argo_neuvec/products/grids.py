@@ -1,6 +1,7 @@
 """Maps on a regular grid, as CF datasets."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -14,8 +15,9 @@ from argo_neuvec.geo.basemap import is_sea
 from argo_neuvec.geo.region import MOST_CELLS, Region
 from argo_neuvec.observations.profiles import Points
 from argo_neuvec.observations.schema import ARGO_CREDIT
-from argo_neuvec.products import outputs
+from argo_neuvec.products import outputs, periods
 from argo_neuvec.products.mapper import Mapper
+from argo_neuvec.products.monthly import monthly_values
 from argo_neuvec.products.request import Request
 from argo_neuvec.progress import progress
 
@@ -23,8 +25,9 @@ FORMAT = 1
 DIMS = ("time", "pres", "latitude", "longitude")
 MOST_VALUES_IN_MEMORY = 250_000_000
 MOST_CELLS_DRAWN = 300_000
+LAYER = ("geospatial_vertical_min", "geospatial_vertical_max")  # the global attributes of a layer, in dbar
 COORDINATES = {
-    "time": {"standard_name": "time", "axis": "T"},
+    "time": {"standard_name": "time", "axis": "T", "units_metadata": "leap_seconds: none"},
     "pres": {"standard_name": "sea_water_pressure", "units": "dbar", "positive": "down", "axis": "Z"},
     "latitude": {"standard_name": "latitude", "units": "degrees_north", "axis": "Y"},
     "longitude": {"standard_name": "longitude", "units": "degrees_east", "axis": "X"},
@@ -41,13 +44,16 @@ class Grid:
     longitude: np.ndarray
     samples: int = 0
     seed: int = 0
+    monthly: bool = False  # then each time is the middle of a month
 
     @classmethod
     def of(cls, request: Request) -> "Grid":
         """Of a request that is complete."""
         assert request.region and request.resolution is not None
-        when = np.asarray(request.dates), np.asarray(request.pressures)
-        return cls.over(request.region, request.resolution, *when, request.samples, request.seed)
+        spans = periods.periods(np.asarray(request.dates), "monthly" if request.monthly else None)
+        when = np.array([span.middle for span in spans]), np.asarray(request.pressures)
+        nodes = cls.over(request.region, request.resolution, *when, request.samples, request.seed)
+        return replace(nodes, monthly=request.monthly)
 
     @classmethod
     def over(
@@ -97,20 +103,33 @@ def fill(mapper: Mapper, nodes: Grid) -> xr.Dataset:
     longitude, latitude = np.meshgrid(nodes.longitude, nodes.latitude)
     sea = is_sea(longitude, latitude, nodes.pres[:, None, None])
     wet, fields = sea[0], {name: blank(name, shape) for name, shape in shapes(mapper, nodes).items()}
+    drawn = [mapper.name_of("sample", variable) for variable in mapper.variables]
     for day, time in enumerate(progress(nodes.time, "mapping days") if len(nodes.time) > 1 else nodes.time):
         points = Points.at(time, longitude[wet], latitude[wet])
-        found = {name: values.T for name, values in mapper.values(points, nodes.pres).items()}
-        if nodes.samples:
-            errors = mapper.errors(points, nodes.pres, nodes.samples, nodes.seed)
-            for number, variable in enumerate(mapper.variables):
-                name = variable.name
-                found[f"{name}_sample"] = found[name] + found[f"{name}_std"] * errors[:, number]
+        values_of = partial(monthly_values, mapper) if nodes.monthly else mapper.values
+        found = {name: values.T for name, values in values_of(points, nodes.pres).items() if name in fields}
+        if nodes.samples and nodes.monthly:
+            times = periods.month_of(time).times
+            parts = (_draws(mapper, Points.at(then, *points[1:]), nodes) for then in times)
+            found |= dict(zip(drawn, sum(parts, np.zeros((), "float32")) / len(times), strict=True))
+        elif nodes.samples:
+            found |= dict(zip(drawn, _draws(mapper, points, nodes), strict=True))
         for name, values in found.items():
             if values.ndim == 1:
                 fields[name][day][wet] = values
             else:
                 fields[name][..., day, :, :, :][..., wet] = np.where(sea[:, wet], values, np.nan)
     return dataset(mapper, nodes, fields)
+
+
+def _draws(mapper: Mapper, points: Points, nodes: Grid) -> np.ndarray:
+    """[variables, samples, P, sites]."""
+    mapped = mapper.values(points, nodes.pres)
+    draws = mapper.errors(points, nodes.pres, nodes.samples, nodes.seed).swapaxes(0, 1)
+    for variable, values in zip(mapper.variables, draws, strict=True):
+        values *= mapped[f"{variable.name}_std"].T
+        values += mapped[variable.name].T
+    return draws
 
 
 def sea_level(mapper: Mapper, nodes: Grid) -> xr.DataArray | None:
@@ -129,10 +148,12 @@ def sea_level(mapper: Mapper, nodes: Grid) -> xr.DataArray | None:
 def shapes(mapper: Mapper, nodes: Grid) -> dict[str, tuple[int, ...]]:
     """The variables of a map. Those that say where a gridded field was used have no pressure."""
     days, _, *horizontal = nodes.shape
+    # How much of a month's error is small-scale noise is not known.
+    extras = [part for part in mapper.predictor.extras if not (nodes.monthly and part == "mapping_error")]
     found: dict[str, tuple[int, ...]] = {
         mapper.name_of(part, variable): nodes.shape
         for variable in mapper.variables
-        for part in (*outputs.IN_TABLES, "climatology", *mapper.predictor.extras)
+        for part in (*outputs.IN_TABLES, "climatology", *extras)
     }
     found |= {f"{name}_used": (days, *horizontal) for name in mapper.predictor.fields}
     draws = {f"{variable.name}_sample": (nodes.samples, *nodes.shape) for variable in mapper.variables}
@@ -150,18 +171,25 @@ def dataset(mapper: Mapper, nodes: Grid, fields: dict[str, np.ndarray]) -> xr.Da
     coords = {dim: (dim, getattr(nodes, dim), COORDINATES[dim]) for dim in DIMS}
     if nodes.samples:
         numbers = np.arange(nodes.samples, dtype="int32")
-        coords["realization"] = ("realization", numbers, {"standard_name": "realization"})
+        coords["realization"] = ("realization", numbers, {"standard_name": "realization", "units": "1"})
     title = " and ".join(variable.name for variable in mapper.variables)
-    return xr.Dataset(variables, coords, provenance(mapper, f"sea water {title}"))
+    title = f"{'monthly mean ' * nodes.monthly}sea water {title}"
+    found = xr.Dataset(variables, coords, provenance(mapper, title))
+    if not nodes.monthly:
+        return found
+    for field in found.values():
+        field.attrs["cell_methods"] = "time: minimum" if "flag_values" in field.attrs else "time: mean"
+    return periods.with_time_bounds(found, [periods.month_of(time) for time in nodes.time])
 
 
 def provenance(mapper: Mapper, title: str) -> dict[str, str | int]:
     """The global attributes of anything made with `mapper`."""
     model = "model {model}, trained {trained}".format(**mapper.facts)
     found: dict[str, str | int] = {
-        "Conventions": "CF-1.10",
+        "Conventions": "CF-1.11",
         "title": f"{title[0].upper()}{title[1:]} from Argo floats",
         "source": f"argo-neuvec {version('argo-neuvec')}, {model}",
+        "history": "Mapped from profiles by argo-neuvec.",
         "acknowledgment": ARGO_CREDIT,
         "newest_profile": f"{mapper.observations.newest}Z",
         "synthetic": int(mapper.synthetic),
@@ -177,18 +205,36 @@ def provenance(mapper: Mapper, title: str) -> dict[str, str | int]:
     return found
 
 
-def encoding(maps: xr.Dataset) -> dict[str, dict]:
-    """CF gives coordinates no fill value, and older tools read no 64-bit integers."""
+def auxiliary(name: str) -> dict[str, str]:
+    """The attributes of one of DIMS where it runs along another dimension."""
+    return {key: value for key, value in COORDINATES[name].items() if key != "axis"}
+
+
+def for_a_file(maps: xr.Dataset) -> tuple[xr.Dataset, dict[str, dict]]:
+    """The dataset as CF lays it out, and its encoding.
+
+    A layer gets its bounds only here, since in memory they would double the rows of `to_dataframe`.
+    They run along time, so that no variable changes its shape.
+    """
+    if LAYER[0] in maps.attrs and "pres" not in maps.variables:
+        maps = maps if "time" in maps.dims else maps.expand_dims("time")
+        layer = np.tile([maps.attrs[name] for name in LAYER], (maps.sizes["time"], 1))
+        pres = "time", layer.mean(1), auxiliary("pres") | {"bounds": "pres_bounds"}
+        maps = maps.assign_coords(pres=pres, pres_bounds=(("time", "bounds"), layer))
+    maps = maps.transpose("distance", ..., missing_dims="ignore")  # of a section: CF wants pressure after it
+    # CF gives coordinates no fill value, and older tools read no 64-bit integers.
     time = {"units": "seconds since 1970-01-01", "calendar": "standard", "dtype": "float64"}
-    numeric = {str(name): coord.dtype.kind for name, coord in maps.coords.items() if coord.dtype.kind in "fM"}
-    return {name: {"_FillValue": None} | (time if kind == "M" else {}) for name, kind in numeric.items()}
+    kinds = {str(name): coord.dtype.kind for name, coord in maps.coords.items() if coord.dtype.kind in "fM"}
+    encoding = {name: {"_FillValue": None} | (time if kind == "M" else {}) for name, kind in kinds.items()}
+    return maps.reset_coords([name for name in kinds if name.endswith("_bounds")]), encoding
 
 
 def write_netcdf(maps: xr.Dataset, path: Path) -> None:
     packed = {str(name): {"zlib": True, "complevel": 1} for name, field in maps.items() if field.ndim > 1}
-    with atomic(Path(path)) as partial:
+    maps, encoding = for_a_file(maps)
+    with atomic(Path(path)) as unfinished:
         try:
-            maps.to_netcdf(partial, engine="netcdf4", encoding=encoding(maps) | packed)
+            maps.to_netcdf(unfinished, engine="netcdf4", encoding=encoding | packed)
         except RuntimeError as error:  # how the NetCDF library reports a full disk
             raise UserError(f"{path} could not be written ({error}). Is the disk full?") from error
 

@@ -69,11 +69,16 @@ def attributes(variables: Sequence[Variable]) -> dict[str, dict[str, Any]]:
     }
 
 
+def units(unit: str, difference: bool = False) -> dict[str, str]:
+    """A `difference` of temperatures is the same number in kelvin."""
+    if "degree_Celsius" not in unit:
+        return {"units": unit}
+    return {"units": unit, "units_metadata": f"temperature: {'difference' if difference else 'on_scale'}"}
+
+
 def _attributes(name: str, variable: Variable) -> dict[str, Any]:
     part, unit = PARTS[name], "1" if name == "variance_fraction" else variable.cf_unit
-    found = {"long_name": part.long_name.format(variable.name), "units": unit}
+    found = {"long_name": part.long_name.format(variable.name), **units(unit, part.difference)}
     if part.standard_name:
         found["standard_name"] = part.standard_name.format(variable.standard_name)
-    if unit == "degree_Celsius":
-        found["units_metadata"] = f"temperature: {'difference' if part.difference else 'on_scale'}"
     return found

@@ -19,3 +19,4 @@ class Request:
     resolution: float | None = None
     samples: int = 0
     seed: int = 0
+    monthly: bool = False  # the mean of each calendar month that holds a date

@@ -7,7 +7,10 @@ from numpy.typing import ArrayLike
 
 from argo_neuvec.geo.basemap import is_sea
 from argo_neuvec.geo.region import Position, wrap
+from argo_neuvec.products.grids import COORDINATES, auxiliary
 from argo_neuvec.products.mapper import Mapper
+
+DISTANCE = {"long_name": "distance along the section", "units": "km"}
 
 
 def columns(
@@ -20,10 +23,10 @@ def columns(
     sea = xr.Variable(("site", "pres"), is_sea(east[:, None], north[:, None], pres))
     found = found.assign({name: field.where(sea) for name, field in found.items() if field.ndim == 2})
     return found.assign_coords(
-        time=("site", time),
-        longitude=("site", wrap(east), {"units": "degrees_east"}),
-        latitude=("site", north.astype(float), {"units": "degrees_north"}),
-        pres=("pres", pres, {"units": "dbar", "positive": "down"}),
+        time=("site", time, auxiliary("time")),
+        longitude=("site", wrap(east), auxiliary("longitude")),
+        latitude=("site", north.astype(float), auxiliary("latitude")),
+        pres=("pres", pres, COORDINATES["pres"]),
     ).drop_vars("site", errors="ignore")
 
 
@@ -33,7 +36,7 @@ def section(
     """Predictions over (pres, distance) at even steps along a line straight in longitude and latitude."""
     distance, east, north = stations(start, end, sites)
     found = columns(mapper, day, east, north, pressures).rename(site="distance")
-    return found.assign_coords(distance=("distance", distance, {"units": "km"})).transpose(
+    return found.assign_coords(distance=("distance", distance, DISTANCE)).transpose(
         "pres", ..., missing_dims="ignore"
     )
 

@@ -12,9 +12,9 @@ def write_map(mapper: Mapper, nodes: Grid, path: Path) -> None:
     suffix = path.suffix.lower()
     if suffix not in (".nc", ".zarr", ".png") or (path.is_dir() and suffix != ".zarr"):
         raise UserError(f"A map cannot be written to {path}. Give a name that ends in .nc, .zarr or .png.")
-    if suffix == ".png" and (nodes.samples or nodes.shape[:2] != (1, 1)):
+    if suffix == ".png" and (nodes.samples or nodes.monthly or nodes.shape[:2] != (1, 1)):
         raise UserError(
-            "A PNG shows one date and one pressure, and no draws. Ask for that, or write a .nc file."
+            "A PNG shows one date and one pressure, and no draws or means. Ask for that, or write a .nc file."
         )
     if suffix == ".nc":
         grids.write_netcdf(grids.fill(mapper, nodes), path)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from argo_neuvec.errors import UserError
 from argo_neuvec.geo.dates import parse_time
-from argo_neuvec.geo.region import Region
+from argo_neuvec.geo.region import Position, Region, wrap
 from argo_neuvec.products.request import Request
 
 Date = str | date | np.datetime64
@@ -18,6 +18,7 @@ Pressures = float | str | Sequence[float | str] | np.ndarray
 
 MOST_STEPS = 100_000
 DATE_RANGE = re.compile(r"(\d{4}-\d\d-\d\d):(\d{4}-\d\d-\d\d)(?::(.*))?")
+MONTH = re.compile(r"(?<![^:])(\d{4}-\d\d)(?![^:])")
 LIMITS = {"longitude": (-180, 360), "latitude": (-90, 90), "pres": (-np.inf, np.inf)}
 
 
@@ -28,14 +29,16 @@ def parse(
     resolution: float | None,
     samples: int,
     seed: int,
+    monthly: bool = False,
 ) -> Request:
     return Request(
-        None if date is None else np.unique(dates(date)),
+        None if date is None else np.unique(dates(_first_days(date) if monthly else date)),
         None if pressure is None else np.unique(pressures(pressure)),
         None if edges is None else region(edges),
         None if resolution is None else _number(resolution, "resolution in degrees"),
         whole(samples, "number of samples"),
         whole(seed, "seed"),
+        bool(monthly),
     )
 
 
@@ -73,6 +76,23 @@ def region(edges: Sequence[float]) -> Region:
     return Region(*(_number(edge, "number of degrees") for edge in edges))
 
 
+def section(ends: Sequence[float]) -> tuple[Position, Position]:
+    """It goes the shorter way round, so its end may lie past 180°."""
+    if len(numbers := np.ravel(np.array(ends, object))) != 4:
+        raise UserError(
+            f"{ends!r} is not a section. Give the longitude and latitude of its start and its end."
+        )
+    west, south, east, north = (_number(number, "number of degrees") for number in numbers)
+    if max(abs(south), abs(north)) > 90 or not -180 <= min(west, east) <= max(west, east) <= 360:
+        raise UserError(
+            "An end of the section is off the globe. Give each as its longitude and then its latitude."
+        )
+    start, end = (west, south), (float(wrap(east, west - 180)), north)
+    if start == end:
+        raise UserError("The section has no length. Give two different ends.")
+    return start, end
+
+
 def whole(number: object, what: str) -> int:
     if not isinstance(number, int | np.integer) or not 0 <= number < 2**32:
         raise UserError(
@@ -104,6 +124,11 @@ def points(table: pd.DataFrame) -> pd.DataFrame:
                 f"Point {row + 1} has the impossible {name} {table[name].iloc[row]}. Correct or drop it."
             )
     return pd.DataFrame(found)
+
+
+def _first_days(given: Dates) -> list:
+    """A month, such as 2023-03, becomes its first day, in a range too."""
+    return [MONTH.sub(r"\1-01", item) if isinstance(item, str) else item for item in _items(given)]
 
 
 def _items(given: object) -> list:

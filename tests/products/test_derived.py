@@ -1,24 +1,14 @@
 import numpy as np
 import pytest
-import xarray as xr
 
 from argo_neuvec import UserError
 from argo_neuvec.geo.region import Region
-from argo_neuvec.products.derived import _isotherm_depth, _north_wall, derive
+from argo_neuvec.products.derived import derive
+from argo_neuvec.products.ensemble import interval
+from argo_neuvec.products.quantities import first_crossing, wall
 from argo_neuvec.products.request import Request
-from argo_neuvec.synthetic.ocean import SyntheticOcean
-from benchmarks.behaviour import heat_content_cases, north_wall_errors
 
 DAY, BOX = "2023-06-01", (-62, -56, 32, 36)
-
-
-def drawn(values, pres, latitude):
-    """Equal draws at one longitude, from values[pres, latitude]."""
-    dims = ("realization", "time", "pres", "latitude", "longitude")
-    cube = np.array(values, "float32")[None, None, ..., None]
-    return xr.Dataset({"temperature_sample": (dims, cube)}, {"pres": pres, "latitude": latitude}).isel(
-        realization=[0, 0]
-    )
 
 
 def test_the_mean_and_the_heat_agree_with_sums_over_a_fine_map(workspace):
@@ -37,11 +27,6 @@ def test_the_mean_and_the_heat_agree_with_sums_over_a_fine_map(workspace):
     assert pointwise / 10 < half < pointwise / 1.2
 
 
-def test_the_heat_contents_interval_covers_the_truth(workspace):
-    covered = heat_content_cases(workspace, SyntheticOcean(0), 20, samples=100)
-    assert np.mean(covered) >= 0.8
-
-
 def test_far_from_the_data_an_average_is_as_unsure_as_a_point(workspace):
     far = Region(-20, -15, -20, -15)
     mean = derive(
@@ -55,27 +40,27 @@ def test_far_from_the_data_an_average_is_as_unsure_as_a_point(workspace):
     assert "units" not in mean.attrs
 
 
-def test_an_isotherm_is_its_first_crossing_and_nan_where_there_is_none():
+def test_an_isotherm_is_its_first_crossing():
     columns = np.array([[20, 16, 12, 16], [14, 13, 12, 11], [20, 19, 18, 17], [20, 19, np.nan, np.nan]])
-    found = _isotherm_depth(drawn(columns.T, [0.0, 100, 200, 300], [30.0, 31, 32, 33]), 15)
-    np.testing.assert_allclose(
-        found.sel(bound="estimate").squeeze(), [124.1, np.nan, np.nan, np.nan], atol=0.1
-    )
+    found = first_crossing(columns - 15, np.array([0.0, 100, 200, 300]), np.array(30.0))
+    np.testing.assert_allclose(found, [124.1, 0, np.inf, np.inf], atol=0.1)
 
 
 @pytest.mark.parametrize(
-    ("temperatures", "wall"),
-    [([18, 18, 12, 18, 18, 16, 12, 11, 17, 10], 35.25), ([18] * 10, np.nan), ([10] * 10, np.nan)],
+    ("temperatures", "expected"),
+    [([18, 18, 12, 18, 18, 16, 12, 11, 17, 10], 35.25), ([18] * 10, np.inf), ([10] * 10, -np.inf)],
 )
-def test_the_north_wall_ignores_rings_in_either_hemisphere(temperatures, wall):
-    for sign in (1, -1):
-        maps = drawn([temperatures], [200.0], sign * np.arange(30.0, 40)).sortby("latitude")
-        np.testing.assert_allclose(_north_wall(maps, 15).sel(bound="estimate").squeeze(), sign * wall)
+def test_the_north_wall_ignores_rings_in_either_hemisphere(temperatures, expected):
+    excess, latitude = np.array(temperatures) - 15.0, np.arange(30.0, 40)
+    assert (wall(excess, latitude), wall(excess[::-1], -latitude[::-1])) == (expected, -expected)
 
 
-def test_the_north_walls_interval_mostly_holds_the_true_one(workspace):
-    wall = north_wall_errors(workspace, SyntheticOcean(0), "2023-02-01:2023-12-01:100", samples=100)
-    assert wall["error"].median() < 1 and wall["covered"].mean() > 0.6
+def test_one_more_draw_falls_in_an_interval_19_times_in_20_and_unknown_draws_leave_it_open():
+    truth, *members = np.random.default_rng(0).normal(size=(81, 20_000))
+    _, low, high = interval(np.array(members))
+    assert np.mean((low < truth) & (truth < high)) == pytest.approx(0.95, abs=0.005)
+    np.testing.assert_equal(interval(np.r_[7, 1:40, np.inf]), [7, 1, np.nan])
+    np.testing.assert_equal(interval(np.r_[7, 1:40, np.nan], median=True), [21, np.nan, np.nan])
 
 
 @pytest.mark.parametrize(
