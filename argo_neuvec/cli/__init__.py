@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from importlib.metadata import version
 
+from argo_neuvec.cores import configure_threads
 from argo_neuvec.errors import UserError
 
 GROUPS = ("demo", "setup", "observations", "models", "maps", "operate", "serve", "reproduce")
@@ -27,6 +28,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    configure_threads()
     options = build_parser().parse_args(arguments)
     # Torch and dask load a million objects that never die. Walking them again and again costs a second.
     gc.set_threshold(50_000)

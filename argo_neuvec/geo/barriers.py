@@ -20,7 +20,7 @@ def openness(
     longitude: np.ndarray, latitude: np.ndarray, to_longitude: np.ndarray, to_latitude: np.ndarray
 ) -> np.ndarray:
     """For straight paths: 1 through open sea, falling smoothly to 0 across land. The arguments broadcast."""
-    reach = _clearance(longitude, latitude) + _clearance(to_longitude, to_latitude)
+    reach = clearance(longitude, latitude) + clearance(to_longitude, to_latitude)
     east, north = wrap(to_longitude - longitude), to_latitude - latitude
     narrowing = np.cos(np.radians(latitude + north / 2, dtype="float32"))
     length = KM_A_DEGREE * np.sqrt((east * narrowing) ** 2 + north**2)
@@ -41,7 +41,7 @@ def _land_km(
     while len(paths):
         share = np.minimum(walked[paths] / length[paths], 1)
         x, y = longitude[paths] + share * east[paths], latitude[paths] + share * north[paths]
-        clear = _clearance(x, y)
+        clear = clearance(x, y)
         coastal = paths[clear == 0]
         step = np.minimum(length[coastal] - walked[coastal], STEP_KM)
         land[coastal] += step * _land_share(x[clear == 0], y[clear == 0])
@@ -50,7 +50,7 @@ def _land_km(
     return land
 
 
-def _clearance(longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
+def clearance(longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
     """Kilometres within which there is surely no barrier."""
     table, per_degree = _tables()[1], CELLS_PER_DEGREE / BLOCK
     row = np.minimum(((latitude + 90) * per_degree).astype(int), len(table) - 1)

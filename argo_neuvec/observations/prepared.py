@@ -17,12 +17,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from argo_neuvec.caching import Recent
 from argo_neuvec.files import atomic, write_json
 from argo_neuvec.observations.profiles import CAST, Profiles, levels_between, on_levels
 from argo_neuvec.observations.selection import Selection
 from argo_neuvec.observations.store import Store
 
-FORMAT = 1
+FORMAT = 2
+KEPT_PROFILES = 50_000  # in memory
+DAMAGED = (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, RuntimeError)
 TEXT = ("platform_number", "direction")
 
 
@@ -70,24 +73,20 @@ class PreparedMonths:
         return " ".join(self._names.values())
 
     def read(self, month: str) -> Profiles:
-        try:
-            with np.load(self.folder / self._names[month]) as saved:
-                return Profiles(
-                    pd.DataFrame({name: saved[name] for name in CAST}), self.levels, saved["values"]
-                )
-        except (
-            OSError,
-            ValueError,
-            KeyError,
-            EOFError,
-            zipfile.BadZipFile,
-            NotImplementedError,
-            RuntimeError,
-        ):
-            return self._prepare(month)
+        return self._recent.get(month, lambda: self._load(month))
 
     def select(self, rows: pd.DataFrame) -> pd.DataFrame:
         return rows[self.selection.contains(rows) & ~rows["platform_number"].isin(self.excluded)]
+
+    @cached_property
+    def _recent(self) -> Recent[Profiles]:
+        return Recent(KEPT_PROFILES, len)
+
+    def _load(self, month: str) -> Profiles:
+        with suppress(*DAMAGED), np.load(self.folder / self._names[month]) as saved:
+            casts = saved["casts"]
+            return Profiles(pd.DataFrame({name: casts[name] for name in CAST}), self.levels, saved["values"])
+        return self._prepare(month)
 
     @cached_property
     def _fingerprints(self) -> dict[str, str]:
@@ -112,20 +111,16 @@ class PreparedMonths:
 
     def _prepare(self, month: str) -> Profiles:
         profiles = on_levels(self.select(self.store.read(month)), self.columns, self.levels)
-        casts = {
-            name: np.array(profiles.casts[name].tolist(), str)
-            if name in TEXT
-            else profiles.casts[name].to_numpy()
-            for name in CAST
-        }
+        widths = {name: f"U{max(map(len, profiles.casts[name].tolist()), default=1)}" for name in TEXT}
+        casts = profiles.casts.to_records(index=False, column_dtypes=widths)
         with suppress(OSError):
             if self._is_current():
                 with atomic(self.folder / self._names[month]) as partial:
-                    np.savez(partial, values=profiles.values, **casts)  # type: ignore[arg-type]
+                    np.savez(partial, values=profiles.values, casts=casts)
         return profiles
 
     def _summarise(self, month: str) -> Summary:
-        profiles = self.read(month)
+        profiles = self._load(month)
         time, reached = profiles.points.time, ~np.isnan(profiles.values).all(axis=(0, 1))
         days = (time.astype("datetime64[D]") - np.datetime64(month, "D")).astype(int)
         return Summary(

@@ -2,7 +2,8 @@
 
 A ring is water from across a front, which other floats have seen, and a river plume ends near the surface. So
 a profile is left out only if it lies far to one side of all that the sea around it has shown, in any season,
-and does so at depth. Where there are too few other floats to tell, as in a lone brackish sea, it stays.
+and does so at depth, or is fresher than a plume can be so far from land. Where there are too few other floats
+to tell, as in a lone brackish sea, it stays.
 """
 
 from collections.abc import Sequence
@@ -13,7 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from argo_neuvec.geo.barriers import openness
+from argo_neuvec.geo.barriers import clearance, openness
 from argo_neuvec.geo.sphere import cartesian
 from argo_neuvec.observations.dataset import Observations
 from argo_neuvec.observations.profiles import CAST, Points, Profiles
@@ -28,8 +29,10 @@ class Limits:
     of a profile's depth below which it is judged."""
 
     margins: dict[str, Sequence[float]]
-    share_of_levels: float = 0.9
+    share_of_levels: float = 0.8
     shallowest_dbar: float = 150.0  # a profile that ends above this may be all plume
+    # A plume may be this much fresher in the open ocean, and this much more at a coast, fading over these km.
+    plume: Sequence[float] = (8.0, 30.0, 300.0)
     reach_km: float = 1000.0
     near_km: float = 300.0  # one float this near that agrees is enough; further off it takes two
     doubling_km: float = 500.0  # with no other float nearer than this, the margins are doubled
@@ -45,12 +48,25 @@ class Screened(NamedTuple):
     left_out: pd.DataFrame  # the columns CAST, `variable`, and `offset` from the median of the other floats
 
 
+class Test(NamedTuple):
+    """What is compared, for n profiles on L levels. Each is [n, L], and NaN where there is nothing to use."""
+
+    own: np.ndarray  # a profile's values, when it is judged
+    as_neighbour: np.ndarray
+    margin: np.ndarray
+
+
 def screened(profiles: Profiles, observations: Observations, limits: Limits) -> Screened:
     """Some of the profiles of `observations`, judged by each other."""
     judged = ~profiles.floats.isin(observations.trusted).to_numpy() & observations.screen
-    values, found = profiles.values, []
+    values, found = profiles.values, [profiles.casts[:0].assign(variable="", offset=0.0)]
     for number, variable in enumerate(observations.variables):
-        offset = _offsets(profiles, number, judged, limits.margins[variable.name], limits)
+        if np.isnan(values[:, number]).all():
+            continue
+        offset = _offsets(profiles, _at_depth(profiles, number, variable.name, limits), judged, limits)
+        if variable.name == "salinity":
+            fresh = _offsets(profiles, _freshest(profiles, number, limits), judged, limits)
+            offset = np.where(np.isnan(offset), fresh, offset)
         bad = np.flatnonzero(_with_runs(profiles, ~np.isnan(offset), limits.fewest_in_a_run))
         bad = bad[~np.isnan(values[bad, number]).all(1)]
         found.append(profiles.casts.loc[bad, CAST].assign(variable=variable.name, offset=offset[bad]))
@@ -60,27 +76,31 @@ def screened(profiles: Profiles, observations: Observations, limits: Limits) -> 
     return Screened(replace(profiles, values=values), pd.concat(found, ignore_index=True))
 
 
-def _offsets(
-    profiles: Profiles, variable: int, judged: np.ndarray, margins: Sequence[float], limits: Limits
-) -> np.ndarray:
-    """For each profile that other floats contradict, how far it is from their median. NaN for the rest."""
-    reached = np.flatnonzero(~np.isnan(profiles.values[:, variable]).all(0))
-    offset = np.full(len(profiles), np.nan)
-    if not len(reached):
-        return offset
-    even = np.linspace(profiles.levels[reached[0]], profiles.levels[reached[-1]], LEVELS + 1)[1:]
+def _at_depth(profiles: Profiles, variable: int, name: str, limits: Limits) -> Test:
+    reached = profiles.levels[~np.isnan(profiles.values[:, variable]).all(0)]
+    even = np.linspace(reached[0], reached[-1], LEVELS + 1)[1:]
     chosen = np.unique(np.searchsorted(profiles.levels, even - 1e-6))
     pres, values = profiles.levels[chosen], profiles.values[:, variable, chosen]
-    bottom = np.where(np.isnan(values), 0, pres).max(1)
-    own = np.where(pres >= margins[2] * bottom[:, None], values, np.nan)
-    margin = np.interp(pres, [500, 1500], margins[:2]).astype("float32")
+    bottom, (*margins, share) = np.where(np.isnan(values), 0, pres).max(1)[:, None], limits.margins[name]
+    values = np.where(bottom >= limits.shallowest_dbar, values, np.nan)
+    margin = np.broadcast_to(np.interp(pres, [500, 1500], margins).astype("float32"), values.shape)
+    return Test(np.where(pres >= share * bottom, values, np.nan), values, margin)
 
+
+def _freshest(profiles: Profiles, variable: int, limits: Limits) -> Test:
+    least, (offshore, coastal, km) = np.fmin.reduce(profiles.values[:, variable], 1)[:, None], limits.plume
+    return Test(least, least, offshore + coastal * np.exp(-clearance(*profiles.points[1:]) / km)[:, None])
+
+
+def _offsets(profiles: Profiles, test: Test, judged: np.ndarray, limits: Limits) -> np.ndarray:
+    """For each profile that other floats contradict, how far it is from their median. NaN for the rest."""
+    own, values, margin = test
     points, floats = profiles.points, pd.factorize(profiles.floats)[0]
-    km, deep = cartesian(points.longitude, points.latitude), bottom >= limits.shallowest_dbar
+    km, known = cartesian(points.longitude, points.latitude), ~np.isnan(own).all(1)
     # One profile for each float and week, or a float that profiles hourly would be all the neighbours.
     week = points.time.astype("datetime64[W]").astype(int)
-    others = np.flatnonzero(deep)[np.unique((floats * 2**20 + week)[deep], return_index=True)[1]]
-    tree, pending = KDTree(km[others]), np.flatnonzero(deep & judged)
+    others = np.flatnonzero(known)[np.unique((floats * 2**20 + week)[known], return_index=True)[1]]
+    tree, pending, offset = KDTree(km[others]), np.flatnonzero(known & judged), np.full(len(own), np.nan)
 
     def compare(rows: np.ndarray, count: int, by_sea: bool) -> tuple[np.ndarray, np.ndarray]:
         """Which profiles no float supports, and their differences [rows, count, levels] from others."""
@@ -90,9 +110,8 @@ def _offsets(
         if by_sea:
             usable &= _connected(points.take(rows[:, None]), points.take(nearest))
         # The further off the nearest other float is, the more the water may differ.
-        widened = margin * (1 + np.where(usable, distance, limits.reach_km).min(1) / limits.doubling_km)[
-            :, None, None
-        ].astype("float32")
+        gap = np.where(usable, distance, limits.reach_km).min(1).astype("float32")
+        widened = (margin[rows] * (1 + gap / limits.doubling_km)[:, None])[:, None]
         difference = np.where(usable[..., None], own[rows, None] - values[nearest], np.nan)
         shared = (~np.isnan(difference)).sum(2)
         usable &= 2 * shared >= (~np.isnan(own[rows])).sum(1, keepdims=True)

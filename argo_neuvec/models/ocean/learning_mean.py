@@ -19,7 +19,7 @@ from argo_neuvec.models.ocean.design import FOLDS
 from argo_neuvec.models.ocean.inputs import field_of_each_column
 from argo_neuvec.models.ocean.mean import Mean, MeanBatch
 from argo_neuvec.models.ocean.model import OceanModel
-from argo_neuvec.vecchia.blocks import in_blocks
+from argo_neuvec.vecchia.blocks import in_blocks, one_core
 from argo_neuvec.vecchia.kernels import krige
 from argo_neuvec.vecchia.training import train
 
@@ -137,6 +137,7 @@ def _learn_gridded(
     mean.correlation = statistics.correlation_of((at_knots - mu) / log_s.exp(), targets.weight)
 
 
+@one_core()
 def _fit(
     mean: Mean,
     targets: Targets,
@@ -179,7 +180,7 @@ def _fit(
     def blind_error() -> float:
         nonlocal checks
         checks += 1
-        return sum(in_blocks(check, FOLDS, 1))
+        return sum(check(slice(fold, fold + 1)) for fold in range(FOLDS))
 
     train(
         mean,

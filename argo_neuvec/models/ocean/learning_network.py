@@ -12,7 +12,7 @@ from argo_neuvec.models.ocean.design import FOLDS
 from argo_neuvec.models.ocean.learning_mean import folds_and_weights, some_dropped
 from argo_neuvec.models.ocean.model import OceanModel
 from argo_neuvec.models.ocean.network import Examples, Surroundings
-from argo_neuvec.vecchia.blocks import in_blocks
+from argo_neuvec.vecchia.blocks import in_blocks, one_core
 from argo_neuvec.vecchia.scores import reach_95
 from argo_neuvec.vecchia.training import train
 
@@ -41,7 +41,7 @@ def learn_network(model: OceanModel, pools: Iterable[Pool], count: int) -> None:
         {"params": list(network.kernel.local.parameters()), "lr": 2e-3},
         {"params": [*network.variance.parameters(), network.slopes], "lr": 6e-3},
     ]
-    train(
+    one_core()(train)(
         network,
         lambda: examples.take(next(batches)),
         steps,

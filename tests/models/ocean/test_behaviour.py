@@ -1,5 +1,7 @@
 """What the default model's maps are like, on a synthetic ocean whose truth is known and on real floats."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -106,3 +108,34 @@ def test_a_gpu_learns_what_the_cpu_does(workspace, kind):
     torch.testing.assert_close(on_cpu, mapper.predictor.columns(*site).mean, atol=1.5, rtol=0)
     learned.model.to(kind)
     torch.testing.assert_close(learned.condition(observations).columns(*site).mean, on_cpu, atol=0.01, rtol=0)
+
+
+def test_the_mapped_field_is_surer_than_a_measurement_and_most_so_beside_a_float(workspace):
+    profiles = workspace.observations().between().take(slice(None, None, 40)).points
+    beside, later = (
+        workspace.mapper().columns(profiles.time + np.timedelta64(days, "D"), *profiles[1:], [200])
+        for days in (0, 730)
+    )
+    for found in (beside, later):
+        assert (found["temperature_mapping_error"] < found["temperature_std"]).all()
+    assert beside["temperature_mapping_error"].mean() < 0.8 * beside["temperature_std"].mean()
+    assert (
+        beside["temperature_variance_fraction"].max()
+        < 0.2
+        < 0.6
+        < later["temperature_variance_fraction"].min()
+    )
+    assert later["temperature_variance_fraction"].max() <= 1
+
+
+def test_an_archive_read_a_period_at_a_time_gives_the_same_map(trained, monkeypatch):
+    days = ["2023-01-05", "2023-07-01", "2024-03-01"]
+    maps = []
+    for whole in (True, False):
+        workspace = Workspace(trained)
+        predictor = workspace.mapper().predictor
+        design = replace(predictor.model.design, slow_km_a_day=10.0)
+        monkeypatch.setattr(predictor.model, "design", design)
+        predictor._reach, predictor._whole = np.timedelta64(101, "D"), whole
+        maps.append(workspace.map(days, 200, resolution=2)["temperature"])
+    np.testing.assert_allclose(*maps, atol=1e-3)
