@@ -16,26 +16,30 @@ from argo_neuvec.app import jobs, labels
 from argo_neuvec.app.downloads import Download
 from argo_neuvec.app.maps import MapPair
 from argo_neuvec.app.plots import ESTIMATE, Plot, card, wrapping_row
-from argo_neuvec.app.raster import Shading, rasterise
+from argo_neuvec.app.raster import Contours, Shading, Sheet, rasterise
 from argo_neuvec.app.snapshot import Snapshot
 from argo_neuvec.app.tab import Tab
-from argo_neuvec.app.view import MONTHS, QUANTITIES, View
+from argo_neuvec.app.view import MONTHS, View
+from argo_neuvec.geo.basemap import floor_depth
 from argo_neuvec.geo.region import Region, wrap
 from argo_neuvec.plotting import cartography as look
 from argo_neuvec.products.derived import derive
+from argo_neuvec.products.quantities import CELLS_OF_A_MAP
 from argo_neuvec.products.request import Request
 
 NAMES = {
-    "mean": "Mean over time",
+    "mean": "Mean {} over time",
+    "mean-salinity": "Mean salinity over time",
     "heat-content": "Heat content over time",
     "isotherm-depth": "Depth of an isotherm",
+    "mixed-layer-depth": "Depth of the mixed layer",
     "north-wall": "North wall (15 °C at 200 m)",
 }
 REMARKS = {
     "isotherm-depth": "Hatched: the surface is colder, or all the layer is warmer.",
     "north-wall": "Where the band meets the edge of the box, the wall may lie beyond it.",
 }
-OVER_TIME = ("mean", "heat-content")
+OVER_TIME, MAPPED = ("mean", "mean-salinity", "heat-content"), ("isotherm-depth", "mixed-layer-depth")
 DATES = 13
 
 
@@ -49,10 +53,10 @@ class AveragesTab(Tab):
     ) -> None:
         super().__init__(document)
         self._presses = 0
-        if "isotherm-depth" in QUANTITIES[snapshot.variable.name]:
+        if "isotherm-depth" in snapshot.quantities:
             self.title = "Averages and isotherms"
 
-        quantities = {NAMES[quantity]: quantity for quantity in QUANTITIES[snapshot.variable.name]}
+        quantities = {NAMES[name].format(snapshot.mapper.variable.name): name for name in snapshot.quantities}
         self._options = {
             "quantity": pn.widgets.Select(label="Quantity", options=quantities, width=220),
             "layer": pn.widgets.RangeSlider(
@@ -94,10 +98,12 @@ class AveragesTab(Tab):
             first = max(min(view.date - span // 2, snapshot.days[-1] - span), snapshot.first)
             days = (min(first + span, max(snapshot.days[-1], view.date)) - first).astype(int)
             dates = np.unique(first + np.linspace(0, days, DATES).round().astype(int))
-        # A control that is hidden has no set_caption.
+        # A control that is hidden has no say.
         layer = view.layer if view.quantity in OVER_TIME else None
         isotherm = view.isotherm if view.quantity == "isotherm-depth" else 15.0
-        request = Request(dates.astype("datetime64[s]"), region=_region(snapshot, view), samples=200)
+        region, pressures = _region(snapshot, view), np.array([view.pressure])
+        resolution = max(snapshot.resolution, round(np.sqrt(region.cells(1) / CELLS_OF_A_MAP), 2))
+        request = Request(dates.astype("datetime64[s]"), pressures, region, resolution, samples=200)
         return derive(snapshot.mapper, view.quantity, request, layer, isotherm)
 
     def show(self, snapshot: Snapshot, view: View, result: xr.Dataset) -> None:
@@ -109,7 +115,7 @@ class AveragesTab(Tab):
         )
         self.set_caption(f"{look.describe(region)}{when}", remark)
         picture: pn.viewable.Viewable
-        if view.quantity == "isotherm-depth":
+        if view.quantity in MAPPED:
             picture = _depth_maps(result.isel(time=0), look.Chart(region), name, snapshot.deepest)
         else:
             edges = {"lower_95": region.south, "upper_95": region.north}
@@ -163,14 +169,14 @@ def _band(found: xr.Dataset, name: str, unit: str) -> hv.Overlay:
 
 
 def _depth_maps(found: xr.Dataset, chart: look.Chart, name: str, deepest: float) -> pn.pane.Bokeh:
-    """An interval that is open below is measured down to the `deepest` pressure."""
-    depth, floor = found["estimate"], -gsw.z_from_p(deepest, found["latitude"])
+    """An interval that is open below is measured down to the sea floor or the `deepest` pressure."""
+    depth, latitude = found["estimate"], found["latitude"].to_numpy()[:, None]
+    floor = np.minimum(-gsw.z_from_p(deepest, latitude), floor_depth(found["longitude"].to_numpy(), latitude))
     width = found["upper_95"].fillna(floor) - found["lower_95"]
     levels, widths = look.round_levels(depth), look.round_levels(np.append(width, 0))
     maps = MapPair(chart, "isotherm", ("Depth", "@value{0} m, interval @spread{0} m wide"))
-    shadings = (
-        Shading(f"{name} (m)", cmocean.cm.deep, levels[0], levels[-1]),
-        Shading(f"Width of its 95% interval above {deepest:g} dbar (m)", look.SPREAD_COLOURS, 0, widths[-1]),
-    )
-    maps.show(rasterise(chart, depth, width, levels, *shadings))
+    value = Shading(f"{name} (m)", depth.to_numpy(), cmocean.cm.deep, levels[0], levels[-1])
+    title = f"Width of its 95% interval above {deepest:g} dbar (m)"
+    spread = Shading(title, width.to_numpy(), look.SPREAD_COLOURS, 0, widths[-1])
+    maps.show(rasterise(Sheet.on(chart, found), value, spread, Contours(value.field, levels)))
     return maps.panel

@@ -9,7 +9,6 @@ from io import BytesIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import pandas as pd
 import panel as pn
 import xarray as xr
 
@@ -17,7 +16,7 @@ from argo_neuvec.app.snapshot import Snapshot
 from argo_neuvec.app.view import View
 from argo_neuvec.observations.tables import write_table
 from argo_neuvec.plotting.picture import png
-from argo_neuvec.products.grids import provenance, write_netcdf
+from argo_neuvec.products import grids, outputs
 from argo_neuvec.products.mapper import Mapper
 
 FORMATS = {"nc": "NetCDF", "csv": "CSV", "png": "PNG"}
@@ -30,32 +29,51 @@ class Download:
     name: str
     data: xr.Dataset
     mapper: Mapper
-    floats: pd.DataFrame | None = None  # for a map's PNG
+    picture: Callable[[], bytes] | None = None  # a map's PNG
 
     def contents(self, suffix: str) -> bytes:
-        variable = self.mapper.variable.name
         if suffix == "png":
-            return png(self.data, self.floats, anomaly=f"{variable}_anomaly" in self.data)
+            assert self.picture
+            return self.picture()
         with TemporaryDirectory() as folder:
             path = Path(folder, f"download.{suffix}")
             if suffix == "nc":
-                facts = provenance(self.mapper, f"sea water {variable}")
-                write_netcdf(self.data.assign_attrs(facts | self.data.attrs), path)
+                names = " and ".join(variable.name for variable in self.mapper.variables)
+                facts = grids.provenance(self.mapper, f"sea water {names}")
+                grids.write_netcdf(self.data.assign_attrs(facts | self.data.attrs), path)
             else:
                 table = self.data.to_dataframe().reset_index()[[*self.data.coords, *self.data.data_vars]]
-                table = table.dropna(how="all", subset=list(self.data.data_vars))
+                mapped = [name for name in self.data.data_vars if not str(name).endswith("_used")]
+                table = table.dropna(how="all", subset=mapped)
                 write_table(table.assign(synthetic=True) if self.mapper.synthetic else table, path)
             return path.read_bytes()
 
 
 def map_download(snapshot: Snapshot, view: View) -> Download:
     """The exact map, even while the page shows its sketch."""
-    name, grid = snapshot.variable.name, snapshot.maps.exact(view.date, view.pressure)
-    if view.anomaly:
-        attrs = {"long_name": f"{name} minus the climatology", "units": snapshot.variable.cf_unit}
-        grid[f"{name}_anomaly"] = grid[name].dims, (grid[name] - grid["climatology"]).data, attrs
-    floats = snapshot.floats(view.date, view.pressure)
-    return Download(f"{name}_{view.date}_{view.pressure:g}dbar", grid, snapshot.mapper, floats)
+    name, day, pressure = view.variable, view.date, view.pressure
+    grid = snapshot.with_density(grids.fill(snapshot.mapper, snapshot.maps.nodes(day, pressure)))
+
+    def picture() -> bytes:
+        shown = snapshot.parts(grid, name).rename_vars(mean=name, std=f"{name}_std")
+        floats, height = (
+            snapshot.floats(day, pressure, name),
+            snapshot.sea_level(day) if view.sea_level else None,
+        )
+        return png(shown, floats[~floats["left_out"]], view.anomaly, height)
+
+    return Download(
+        f"{name}_{day}_{pressure:g}dbar", with_anomaly(snapshot, view, grid), snapshot.mapper, picture
+    )
+
+
+def with_anomaly(snapshot: Snapshot, view: View, mapped: xr.Dataset) -> xr.Dataset:
+    """With that of the variable shown, if the view is of anomalies."""
+    if not view.anomaly:
+        return mapped
+    parts, name = snapshot.parts(mapped, view.variable), f"{view.variable}_anomaly"
+    attrs = outputs.attributes(list(snapshot.variables.values()))[name]
+    return mapped.assign({name: (parts["mean"].dims, (parts["mean"] - parts["climatology"]).data, attrs)})
 
 
 def download_buttons(

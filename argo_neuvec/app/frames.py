@@ -12,13 +12,14 @@ from bokeh import models
 from bokeh.document import Document
 from bokeh.events import DocumentReady
 
-from argo_neuvec.app import jobs, labels
-from argo_neuvec.app.raster import Raster, Shading, rasterise
+from argo_neuvec.app import jobs, labels, overlays
+from argo_neuvec.app.raster import Contours, Raster, Sheet, rasterise, shade
 from argo_neuvec.app.snapshot import Snapshot
 from argo_neuvec.app.view import View
 from argo_neuvec.plotting import cartography as look
 
 LOOK_AHEAD_AFTER_MS = 150  # so that the browser has the processor while it paints
+SKETCH_IF_SECONDS = 0.25  # a map that takes less would only be held up by its sketch
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,10 @@ class Frame:
     floats: pd.DataFrame
     days_to_data: int
     exact: bool
+    arrows: dict
+    key: str  # what the contours and the arrows are
+    gaps: dict  # dots where a gridded field was absent
+    fallback: str  # what they mean
 
 
 class Frames:
@@ -46,7 +51,7 @@ class Frames:
         self._exact = jobs.LatestJob(document, jobs.MAPS, fail)
         self._ahead = jobs.LatestJob(document, jobs.AHEAD, fail)
         self._wanted: tuple[Snapshot, View] | None = None
-        self._onward = 1
+        self._onward, self._behind = 1, False
         # A browser that paints more slowly than the server maps would queue frames, so it signs for each.
         self._held: Callable[[], None] | None = None
         self.sent, self._seen = models.ColumnDataSource(tags=[0]), models.ColumnDataSource(tags=[0])
@@ -66,6 +71,10 @@ class Frames:
             self._onward = 1 if view.date > self._wanted[1].date else -1
         request = self._wanted = snapshot, view
         exact = not sketch or snapshot.maps.has(view.date, view.pressure)
+        dragged, self._behind = self._behind, True
+        if not (exact or dragged) and snapshot.maps.seconds < SKETCH_IF_SECONDS:
+            self._go_on(request, exact=False)
+            return
         make = partial(make_frame, snapshot, view, exact)
         self._held = partial(self._first.submit, make, partial(self._arrived, request))
         self._release()
@@ -91,6 +100,7 @@ class Frames:
         if request is not self._wanted:
             return
         if exact:
+            self._behind = False
             self._settled()
             ahead = partial(self._ahead.submit, partial(self._look_ahead, request), lambda _: None)
             self._document.add_timeout_callback(lambda: ahead(), LOOK_AHEAD_AFTER_MS)
@@ -118,25 +128,30 @@ class Frames:
 
 
 def make_frame(snapshot: Snapshot, view: View, exact: bool = True) -> Frame:
-    name, unit, pressure = snapshot.variable.name, snapshot.variable.unit, view.pressure
-    fields = (snapshot.maps.exact if exact else snapshot.maps.sketch)(view.date, pressure).isel(
-        time=0, pres=0
+    name, day, pressure = view.variable, view.date, view.pressure
+    mapped = (snapshot.maps.exact if exact else snapshot.maps.sketch)(day, pressure)
+    sheet, where = Sheet.on(snapshot.chart, mapped), f" at {pressure:g} dbar, {labels.day(day)}"
+    value, spread, lined = shade(
+        snapshot.parts(mapped, name),
+        snapshot.variables[name],
+        snapshot.limits(name),
+        view.anomaly,
+        pressure,
+        where,
     )
-    if view.anomaly:
-        title, colours, levels = "Anomaly", look.ANOMALY_COLOURS, snapshot.anomaly_levels(pressure)
-        # Far from floats the anomaly hovers about zero, where a contour would be all noise.
-        value, contours = fields[name] - fields["climatology"], levels[~np.isclose(levels, 0)]
-    else:
-        title, colours, levels = name.capitalize(), look.VALUE_COLOURS[name], snapshot.value_levels(pressure)
-        value, contours = fields[name], levels
-    title = f"{title} ({unit}) at {pressure:g} dbar, {labels.day(view.date)}"
-    std, limit = fields[f"{name}_std"], snapshot.spread_limit(pressure)
-    spread = f"Uncertainty: one standard deviation ({unit})"
-    if (widest := float(std.max())) > limit:  # the darkest colour must not pass for the worst that it gets
-        spread = f"Uncertainty: one std ({unit}), off the scale to {widest:.3g}"
-    shadings = (
-        Shading(title, colours, levels[0], levels[-1]),
-        Shading(spread, look.SPREAD_COLOURS, 0, limit),
+    key, arrows = [], overlays.NOTHING
+    if view.sea_level and (height := snapshot.sea_level(day)) is not None:
+        lined = Contours(height.to_numpy(), look.round_levels(height, 9), " m")
+        key.append(f"Contours: {height.attrs['long_name']}")
+    if view.currents and exact:
+        arrows, scale = overlays.arrows(snapshot, view, sheet)
+        key.append(scale)
+    return Frame(
+        rasterise(sheet, value, spread, lined),
+        snapshot.floats(day, pressure, name),
+        snapshot.days_to_data(day),
+        exact,
+        arrows,
+        "\n".join(key),
+        *overlays.gaps(snapshot.absent(mapped), np.isfinite(value.field), sheet),
     )
-    raster = rasterise(snapshot.chart, value, std, contours, *shadings)
-    return Frame(raster, snapshot.floats(view.date, pressure), snapshot.days_to_data(view.date), exact)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from argo_neuvec.app.snapshot import MOST_FLOATS, Snapshot
+from argo_neuvec.covariates.fields import FIELDS
 from argo_neuvec.observations.profiles import NEARBY_DAYS
 from argo_neuvec.observations.schema import ARGO_CREDIT
 from argo_neuvec.plotting import cartography as look
@@ -27,21 +28,35 @@ def place(longitude: float, latitude: float) -> str:
     return f"{look.north_south(latitude)} {look.east_west(longitude)}"
 
 
+def readings(casts: pd.DataFrame) -> list[str]:
+    return [
+        "left out" if bad else f"{read:.2f}" if np.isfinite(read) else "none"
+        for read, bad in zip(casts["reading"].tolist(), casts["left_out"].tolist(), strict=True)
+    ]
+
+
 def header(snapshot: Snapshot) -> str:
-    mark = f'<strong class="synthetic">{look.SYNTHETIC}</strong>' if snapshot.mapper.synthetic else ""
+    mapper = snapshot.mapper
+    simulated = [FIELDS[name].label for name, product in mapper.products.items() if product.simulated]
+    warning = look.SYNTHETIC if mapper.synthetic else simulated and f"Simulated {' and '.join(simulated)}"
+    mark = f'<strong class="synthetic">{warning}</strong>' if warning else ""
+    names = " and ".join(variable.name for variable in mapper.variables)
     return (
-        f"<header><h1>Ocean {snapshot.variable.name}</h1><span>{look.describe(snapshot.region)}</span>{mark}"
+        f"<header><h1>Ocean {names}</h1><span>{look.describe(snapshot.region)}</span>{mark}"
         f'<span class="skill">{_skill(snapshot)}</span></header>'
     )
 
 
 def footer(snapshot: Snapshot) -> str:
     source = "a synthetic ocean" if snapshot.mapper.synthetic else SOURCES[snapshot.source]
-    floats = snapshot.casts.table["platform_number"].nunique()
+    fields = "".join(
+        f" {FIELDS[name].label.capitalize()}: {escape(product.title.rstrip('.'))}."
+        for name, product in snapshot.mapper.products.items()
+    )
     model = f"{snapshot.mapper.facts['model']}, trained {str(snapshot.mapper.facts['trained'])[:10]}"
     credit = "" if snapshot.mapper.synthetic else ARGO_CREDIT
     return (
-        f"<p>Source: {source}; {len(snapshot.casts.table):,} profiles of {floats:,} floats. "
+        f"<p>Source: {source}; {snapshot.mapper.observations.by_day.sum():,} profiles.{fields} "
         f"Model: {escape(model)}. Maps are on a {snapshot.resolution:g}° grid.</p>"
         f"<p>{credit} Coasts: GSHHG. Sea floor: ETOPO5.</p>"
     )
@@ -49,7 +64,7 @@ def footer(snapshot: Snapshot) -> str:
 
 KEY = (
     f"Dots: up to {MOST_FLOATS} profiles within {NEARBY_DAYS} days, larger when nearer in time. "
-    "Hatched: sea floor. Ctrl + wheel zooms."
+    "Red crosses: left out. Hatched: sea floor. Ctrl + wheel zooms."
 )
 
 
@@ -70,10 +85,13 @@ def nothing_to_show(reason: str) -> str:
 def _skill(snapshot: Snapshot) -> str:
     newest = f"Newest profile {day(snapshot.days[-1])}"
     try:
-        scores = snapshot.scores
+        variables = snapshot.mapper.variables
+        scores = [snapshot.scores, *(snapshot.scores[variable.name] for variable in variables[1:])]
+        errors = (f"{own['mse'] ** 0.5:.2f} {each.unit}" for own, each in zip(scores, variables, strict=True))
+        inside = (f"{own['coverage_95']:.0%}" for own in scores)
         skill = (
-            f"On {scores['floats']:.0f} held-out floats: RMS error {scores['mse'] ** 0.5:.2f} "
-            f"{snapshot.variable.unit}, {scores['coverage_95']:.0%} inside the 95% interval"
+            f"On {scores[0]['floats']:.0f} held-out floats: RMS error {' and '.join(errors)}, "
+            f"{' and '.join(inside)} inside the 95% interval"
         )
     except (KeyError, TypeError, ValueError):
         return f"{newest} · Not evaluated yet: run <code>argo-neuvec evaluate</code>"

@@ -1,8 +1,4 @@
-"""Two maps that pan and zoom together: a value and its uncertainty.
-
-They are Bokeh models whose data are replaced in place: a HoloViews update of the same layers costs about
-as much as the whole budget for following a slider.
-"""
+"""Two maps that pan and zoom together: a value and its uncertainty."""
 
 from functools import lru_cache
 
@@ -10,15 +6,13 @@ import numpy as np
 import panel as pn
 import shapely
 from bokeh import models
-from bokeh.core.properties import value
 from bokeh.events import RangesUpdate
 from bokeh.plotting import figure
 
-from argo_neuvec.app.raster import Raster, palette
+from argo_neuvec.app.shaded import FIELDS, FONT, ShadedPair, sea_floor
 from argo_neuvec.geo.region import Region
 from argo_neuvec.plotting import cartography as look
 
-FONT = "system-ui, sans-serif"
 BREAK = np.full((1, 2), np.nan)
 
 # Side by side where they fit, and one above the other on a tablet held upright.
@@ -71,30 +65,20 @@ y.setv({start: now[2], end: now[3], reset_start: all[2], reset_end: all[3]})
 REMEMBER = "plot.wanted = [cb_obj.x0, cb_obj.x1, cb_obj.y0, cb_obj.y1]"
 
 
-class MapPair:
+class MapPair(ShadedPair):
     """`tooltip` is Bokeh's, over @value and @spread. `zoom` is (west, east, south, north)."""
 
     def __init__(
         self, chart: look.Chart, name: str, tooltip: tuple[str, str], zoom: tuple[float, ...] | None = None
     ) -> None:
+        super().__init__(name)
         self.chart = chart
-        blank: dict[str, list] = {"x": [], "y": []}
-        self.image = models.ColumnDataSource(
-            blank | {"dw": [], "dh": [], "value": [], "spread": []}, name=f"{name} image"
-        )
-        self.lines = models.ColumnDataSource(blank)
-        self.labels = models.ColumnDataSource(blank | {"text": []})
-        self.shades = [models.LinearColorMapper(["white"], low=0, high=1, nan_color="#0000") for _ in "vs"]
-
         pad = 0.03 * (chart.right - chart.left)
         home = [chart.left - pad, chart.right + pad, chart.bottom - pad, chart.top + pad]
         opening = [*chart.x(zoom[:2]), *chart.y(zoom[2:])] if zoom else home
         ranges = {"x_range": models.Range1d(*opening[:2]), "y_range": models.Range1d(*opening[2:])}
         land = models.ColumnDataSource(_outline(chart.region))
-        self.plots = [
-            self._plot(f"{name} {field}", field, shade, ranges, land, tooltip)
-            for field, shade in zip(("value", "spread"), self.shades, strict=True)
-        ]
+        self.plots = [self._plot(f"{name} {field}", field, ranges, land, tooltip) for field in FIELDS]
         left = self.plots[0]
         fit = models.CustomJS(args={"plot": left, "home": home, "opening": opening}, code=FIT)
         left.js_on_change("inner_width", fit)
@@ -105,17 +89,10 @@ class MapPair:
         both = models.Row(children=self.plots, stylesheets=[SIDE_BY_SIDE.replace("SHAPE", f"{shape:.3f}")])
         self.panel = pn.pane.Bokeh(both, margin=0, sizing_mode="stretch_width")
 
-    def show(self, raster: Raster) -> None:
-        self.image.data, self.lines.data, self.labels.data = raster.image, raster.lines, raster.labels
-        for plot, shade, shading in zip(self.plots, self.shades, raster.shadings, strict=True):
-            shade.update(palette=palette(shading.colours), low=shading.low, high=shading.high)
-            plot.title.text = shading.title
-
     def _plot(
         self,
         name: str,
         field: str,
-        shade: models.LinearColorMapper,
         ranges: dict,
         land: models.ColumnDataSource,
         tooltip: tuple[str, str],
@@ -141,31 +118,10 @@ class MapPair:
         for axis in plot.axis:
             axis.update(axis_line_color=None, major_tick_in=0, major_tick_out=3, major_label_text_font=FONT)
 
-        # Not through Bokeh's shorthand: it makes three of each glyph, and pages open slowly.
         edges = {"left": chart.left, "right": chart.right, "top": chart.top, "bottom": chart.bottom}
-        hatched = {"hatch_pattern": "/", "hatch_color": look.HATCH, "hatch_weight": 0.6}
-        plot.add_layout(
-            models.BoxAnnotation(
-                **edges, **hatched, level="image", fill_color=look.SEA_FLOOR, fill_alpha=1, line_color=None
-            )
-        )
-        shaded = models.Image(image=field, x="x", y="y", dw="dw", dh="dh", color_mapper=shade)
-        image = plot.add_glyph(self.image, shaded)
-        if field == "value":
-            plot.add_glyph(self.lines, models.Line(line_color=look.INK, line_alpha=0.55, line_width=0.8))
-            names = models.Text(
-                anchor="center",
-                text_font=value(FONT),
-                text_font_size="10px",
-                text_color=look.INK,
-                background_fill_color="#ffffffb0",
-                padding=(2, 0),
-                border_radius=3,
-            )
-            plot.add_glyph(self.labels, names)
+        plot.add_layout(sea_floor(**edges))
+        image = self.paint(plot, field)
         plot.add_glyph(land, models.Patch(fill_color=look.LAND, line_color=look.COAST, line_width=0.6))
-        bar = models.ColorBar(color_mapper=shade, height=9, padding=2, major_label_text_font=FONT)
-        plot.add_layout(bar, "below")
 
         parallels = np.linspace(-chart.highest_latitude, chart.highest_latitude, 161)
         meridians = chart.longitude([chart.left, chart.right])

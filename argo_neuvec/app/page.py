@@ -5,13 +5,14 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import panel as pn
 from bokeh import models
 from bokeh.document import Document
 from bokeh.events import DocumentReady, RangesUpdate, Tap
 from numpy.typing import ArrayLike
 
-from argo_neuvec.app import labels
+from argo_neuvec.app import jobs, labels
 from argo_neuvec.app.averages import AveragesTab
 from argo_neuvec.app.controls import Controls
 from argo_neuvec.app.downloads import download_buttons, map_download
@@ -20,13 +21,17 @@ from argo_neuvec.app.maps import MapPair
 from argo_neuvec.app.marks import Marks
 from argo_neuvec.app.plots import wrapping_row
 from argo_neuvec.app.point import PointTab
+from argo_neuvec.app.screening import ScreeningTab
 from argo_neuvec.app.section import SectionTab
 from argo_neuvec.app.snapshot import Snapshot
 from argo_neuvec.app.view import TABS, View
+from argo_neuvec.errors import UserError
 from argo_neuvec.geo.region import Position
 
 PLAY_MS = 200
 SETTLE_MS = 250  # the tabs and the URL wait this long for a slider to come to rest
+PROFILES_SEARCHED = 200_000  # for a float's track, around the day shown
+ON_THE_MAP = {"date", "pressure", "variable", "anomaly", "sea_level", "currents", "reference"}
 KEEP_IN_URL = "history.replaceState(null, '', '?' + address.tags[0])"
 
 
@@ -37,10 +42,12 @@ class Page:
         self._neighbours = None
         self._changes = 0
         self._frames = Frames(document, self._show, self._wait_for_rest, self.warn)
+        self._tracks = jobs.LatestJob(document, jobs.DETAILS, self.warn)
         self._address = models.ColumnDataSource(tags=[view.query(snapshot)])
         keep_in_url = models.CustomJS(args={"address": self._address}, code=KEEP_IN_URL)
         self._address.js_on_change("tags", keep_in_url)
         document.js_on_event(DocumentReady, keep_in_url)
+        document.on_event(DocumentReady, lambda event: self._find_track())
 
         self._header, self._notice, self._footer = (
             pn.pane.HTML(sizing_mode="stretch_width", margin=0, css_classes=[name])
@@ -48,9 +55,9 @@ class Page:
         )
         self.controls = Controls(snapshot, view, self.change)
         self.controls.play.param.watch(self._play_or_pause, "value")
-        tooltip = "Value", f"@value{{0.00}} ± @spread{{0.00}} {snapshot.variable.unit}"
+        tooltip = "Value", "@value{0.00[0]} ± @spread{0.00[0]}"
         self.maps = MapPair(snapshot.chart, "map", tooltip, view.zoom)
-        self.marks = Marks(self.maps, snapshot.variable.unit)
+        self.marks = Marks(self.maps)
         # These carry messages. Were they hidden widgets, each message would lay the whole page out again.
         self.maps.plots[0].tags = [self._address, self._frames.sent]
         for plot in self.maps.plots:
@@ -62,9 +69,14 @@ class Page:
 
         averages = AveragesTab(document, snapshot, view, self.change)
         averages.button.on_click(lambda event: averages.press(self.snapshot, self.view))
-        tabs = PointTab(document, self._mark_neighbours), SectionTab(document), averages
+        tabs = (
+            PointTab(document, self._mark_neighbours),
+            SectionTab(document),
+            averages,
+            ScreeningTab(document),
+        )
         self.tabs = dict(zip(TABS, tabs, strict=True))
-        chooser = pn.widgets.RadioButtonGroup(
+        self._chooser = chooser = pn.widgets.RadioButtonGroup(
             options={tab.title: name for name, tab in self.tabs.items()}, value=view.tab, css_classes=["tabs"]
         )
         chooser.param.watch(lambda event: self.change(tab=event.new), "value")
@@ -84,21 +96,23 @@ class Page:
         self._label()
         # Nothing more may change until the page is ready: a browser that is building it would miss that.
         self._frames.open(snapshot, view)
-        self.marks.show_choice(snapshot, view, None)
+        self.marks.show_choice(view, None)
 
     def change(self, **changes: Any) -> None:
         before, self.view = self.view, replace(self.view, **changes)
         changed = {name for name in changes if getattr(before, name) != getattr(self.view, name)}
-        if changed & {"date", "pressure", "anomaly"}:
+        if changed & ON_THE_MAP:
             self._redraw()
         elif changed:
             self._settle()
         if "tab" in changed:
-            self._start = None
+            self._start, self._chooser.value = None, self.view.tab
             self._open_tab.objects = [self.tabs[self.view.tab].panel]
             self._mark_neighbours(self._neighbours)
-        if changed & {"tab", "point", "track", "line", "box"}:
-            self.marks.show_choice(self.snapshot, self.view, self._start)
+        if changed & {"tab", "point", "line", "box"}:
+            self.marks.show_choice(self.view, self._start)
+        if "track" in changed:
+            self._find_track()
         if "date" in changed:
             self.controls.show(self.view)
 
@@ -151,6 +165,24 @@ class Page:
         self._neighbours = neighbours
         self.marks.show_neighbours(neighbours if self.view.tab == "point" else None)
 
+    def _find_track(self) -> None:
+        archive, number = self.snapshot.archive, self.view.track
+        first, last = archive.span(self.view.date, PROFILES_SEARCHED)
+
+        def find() -> pd.DataFrame | None:
+            if number is None:
+                return None
+            found = archive.between(
+                first, last, lambda casts: (casts["platform_number"] == number).to_numpy()
+            )
+            if not len(found):
+                raise UserError(
+                    f"There is no float {number[:60]} from {labels.day(first)} to {labels.day(last)}."
+                )
+            return found.casts
+
+        self._tracks.submit(find, self.marks.show_track)
+
     def _position(self, x: ArrayLike, y: ArrayLike) -> Position:
         """The nearest place in the region."""
         chart, region = self.snapshot.chart, self.snapshot.region
@@ -159,13 +191,13 @@ class Page:
 
     def _clicked(self, click: Tap) -> None:
         here = self._position(click.x, click.y)
-        if self.view.tab == "point":
+        if self.view.tab in ("point", "left-out"):
             cast = self.marks.float_near(click.x, click.y)
             if cast is not None:
                 here = self._position(
                     self.snapshot.chart.x(cast["longitude"]), self.snapshot.chart.y(cast["latitude"])
                 )
-            self.change(point=here, track=None if cast is None else cast["platform_number"])
+            self.change(tab="point", point=here, track=None if cast is None else cast["platform_number"])
             return
         start, self._start = self._start, None
         if start and self.view.tab == "section" and start != here:
@@ -174,7 +206,7 @@ class Page:
             self.change(box=(*sorted([start[0], here[0]]), *sorted([start[1], here[1]])))
         else:
             self._start = here
-        self.marks.show_choice(self.snapshot, self.view, self._start)
+        self.marks.show_choice(self.view, self._start)
 
     def _zoomed(self, seen: RangesUpdate) -> None:
         chart = self.snapshot.chart

@@ -1,4 +1,4 @@
-"""The tab of one point: its profile, its time series, and the profiles behind the prediction."""
+"""The tab of one point: its profile, time series and T–S diagram, and the profiles behind the prediction."""
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
@@ -9,31 +9,36 @@ import panel as pn
 import xarray as xr
 from bokeh.document import Document
 
-from argo_neuvec.app import labels
+from argo_neuvec.app import labels, overlays
 from argo_neuvec.app.downloads import Download
 from argo_neuvec.app.plots import card
-from argo_neuvec.app.point_plots import PointPlot
+from argo_neuvec.app.point_plots import PointPlot, TSDiagram
 from argo_neuvec.app.snapshot import Snapshot
 from argo_neuvec.app.tab import Tab
 from argo_neuvec.app.view import View
 from argo_neuvec.errors import UserError
 from argo_neuvec.geo.basemap import is_sea
-from argo_neuvec.observations.schema import Variable
+from argo_neuvec.observations.profiles import Profiles
+from argo_neuvec.observations.schema import PROFILE, Variable
+from argo_neuvec.plotting import cartography as look
 from argo_neuvec.products import sections
+from argo_neuvec.products.readings import km_from, remoteness
 
-NEAREST, HEAVIEST = 3, 8
+NEAREST, IN_THE_DIAGRAM, HEAVIEST = 3, 8, 8
+CANDIDATES = 40  # of each block of months, since the nearest may lack the variable
 SERIES_DAYS = np.arange(-180, 181, 2)
 NEARBY_KM = 100
 
 
 @dataclass(frozen=True)
 class Sounding:
-    here: xr.Dataset
     profile: xr.Dataset
     series: xr.Dataset
     nearest: pd.DataFrame  # their `pres` and `reading` are whole profiles
+    water: pd.DataFrame | None  # the nearest that have both variables, with each as a whole profile
     nearby: pd.DataFrame  # the profiles that passed by during the series
-    neighbours: pd.DataFrame  # heaviest first
+    neighbours: pd.DataFrame  # the heaviest, in order
+    used: int  # how many neighbours there are in all
 
 
 class PointTab(Tab):
@@ -44,57 +49,73 @@ class PointTab(Tab):
         super().__init__(document)
         self._mark = mark
         self._plots: list[PointPlot] = []
-        self._weights = pn.pane.HTML(sizing_mode="stretch_width", css_classes=["weights"])
+        self._diagram: TSDiagram | None = None
+        self._weights = pn.pane.HTML(sizing_mode="stretch_width", css_classes=["list", "weights"])
 
     def subject(self, view: View) -> Hashable:
-        return view.point and (view.point, view.date, view.pressure)
+        return view.point and (view.point, view.date, view.pressure, view.variable)
 
     def compute(self, snapshot: Snapshot, view: View) -> Sounding:
         assert view.point
-        mapper, casts, point = snapshot.mapper, snapshot.casts, view.point
+        mapper, archive, point, day = snapshot.mapper, snapshot.archive, view.point, view.date
         if not is_sea(*point, snapshot.shallowest):
             raise UserError(f"There is no water to map at {labels.place(*point)}. Click the sea.")
-        km, days = casts.km_from(point), casts.days_from(view.date)
-        rows = casts.nearest(view.date, point, NEAREST)
-        nearest = casts.describe(rows, view.pressure).assign(
-            km=km[rows], pres=[casts.levels] * len(rows), reading=list(casts.values[rows])
-        )
-        passed = np.flatnonzero((km <= NEARBY_KM) & (np.abs(days) <= SERIES_DAYS[-1]))
-        weights = casts.table.reset_index(names="profile").merge(
-            mapper.weights(view.date, *point, view.pressure)
-        )
-        neighbours = casts.describe(weights["profile"].to_numpy(), view.pressure)
-        neighbours = neighbours.assign(weight=weights["weight"].to_numpy(), km=km[neighbours.index])
-        series = sections.columns(mapper, view.date + SERIES_DAYS, *point, view.pressure).isel(pres=0)
+        profile = sections.columns(mapper, day, *point, snapshot.pressures).isel(site=0)
+        # Density has no weights of its own, and temperature's are the ones that shape it most.
+        variable = int(snapshot.both and view.variable == "salinity")
+        weights = mapper.weights(day, *point, view.pressure, variable)
+        heaviest = weights.sort_values("weight", key=np.abs, ascending=False).head(HEAVIEST)
+        neighbours = _described(snapshot, view, archive.find(heaviest, day))
+        series = sections.columns(mapper, day + SERIES_DAYS, *point, view.pressure).isel(pres=0)
+
+        def near(casts: pd.DataFrame) -> np.ndarray:
+            passed = np.flatnonzero(km_from(casts, point) <= NEARBY_KM)
+            return np.union1d(passed, np.argsort(remoteness(casts, day, point))[:CANDIDATES])
+
+        around = archive.between(day + SERIES_DAYS[0], day + SERIES_DAYS[-1], near)
+        casts, readings = _described(snapshot, view, around), archive.readings(around, view.variable)
+        rows = readings.nearest(day, point, NEAREST)
         return Sounding(
-            series.isel(site=len(SERIES_DAYS) // 2),
-            sections.columns(mapper, view.date, *point, snapshot.pressures).isel(site=0),
-            series.swap_dims(site="time"),
-            nearest,
-            casts.describe(passed, view.pressure).assign(km=km[passed]),
-            neighbours.sort_values("weight", key=np.abs, ascending=False),
+            snapshot.with_density(profile),
+            snapshot.with_density(series).swap_dims(site="time"),
+            casts.iloc[rows].assign(pres=[around.levels] * len(rows), reading=list(readings.values[rows])),
+            _water(snapshot, view, around, casts) if snapshot.both else None,
+            casts[casts["km"] <= NEARBY_KM].dropna(subset="reading"),
+            heaviest.merge(neighbours, on=PROFILE),
+            len(weights),
         )
 
     def show(self, snapshot: Snapshot, view: View, result: Sounding) -> None:
         assert view.point
-        variable, here = snapshot.variable, result.here
+        variable, today = snapshot.variables[view.variable], len(SERIES_DAYS) // 2
+        profile, series = (snapshot.parts(each, view.variable) for each in (result.profile, result.series))
+        here = series.isel(time=today)
         where = f"{labels.place(*view.point)}, {view.pressure:g} dbar, {labels.day(view.date)}:"
-        wet = bool(here[variable.name].notnull())
+        wet = bool(here["mean"].notnull())
         if wet:
-            interval = f"95% interval {float(here['lower_95']):.2f} to {float(here['upper_95']):.2f}"
-            self.set_caption(f"{where} {float(here[variable.name]):.2f} {variable.unit}", interval)
+            digits = 2 if here["std"] > 0.02 else 3
+            mean, lower, upper = (
+                f"{float(here[part]):.{digits}f}" for part in ("mean", "lower_95", "upper_95")
+            )
+            gap = overlays.fallback(snapshot.absent(result.profile), "here")
+            self.set_caption(f"{where} {mean} {variable.unit}", f"95% interval {lower} to {upper}. {gap}")
         else:
             self.set_caption(where, "under the sea floor")
         neighbours = result.neighbours.head(HEAVIEST if wet else 0)
         self._mark(neighbours)
-        self._weights.object = _table(neighbours, len(result.neighbours), variable) if len(neighbours) else ""
+        self._weights.object = _table(neighbours, result.used, variable) if len(neighbours) else ""
         if not self._plots:
-            self._plots = [PointPlot(along, variable) for along in ("pres", "time")]
+            self._plots = [PointPlot(along, snapshot.mapper.pressures) for along in ("pres", "time")]
+            self._diagram = TSDiagram() if snapshot.both else None
+        label = f"{look.NAMES[variable.name]} ({variable.unit})"
         self._plots[0].show(
-            f"Profile on {labels.day(view.date)}", result.profile, result.nearest, view.pressure
+            f"Profile, {labels.day(view.date)}", label, profile, result.nearest, view.pressure
         )
-        title = f"At {view.pressure:g} dbar, with floats within {NEARBY_KM} km"
-        self._plots[1].show(title, result.series, result.nearby, view.date)
+        self._plots[0].figure.legend.location = "top_right" if view.variable == "density" else "top_left"
+        title = f"At {view.pressure:g} dbar, floats within {NEARBY_KM} km"
+        self._plots[1].show(title, label, series, result.nearby, view.date)
+        if self._diagram and result.water is not None:
+            self._diagram.show(view.point, result.profile, result.water, view.pressure)
         name = f"{variable.name}_{view.point[0]:g}_{view.point[1]:g}_{view.date}"
         self.files = {
             "Profile": Download(f"{name}_profile", result.profile, snapshot.mapper),
@@ -102,10 +123,28 @@ class PointTab(Tab):
         }
         if not self.body.objects:
             self.body.objects = [
-                card(self._plots[0].figure, self.downloads("Profile"), flex="3 1 280px"),
-                card(self._plots[1].figure, self.downloads("Time series"), flex="5 1 400px"),
-                card(self._weights, flex="2 1 350px"),
+                card(self._plots[0].figure, self.downloads("Profile"), flex="3 1 260px"),
+                *([card(self._diagram.figure, flex="3 1 280px")] if self._diagram else []),
+                card(self._plots[1].figure, self.downloads("Time series"), flex="5 1 360px"),
+                card(self._weights, flex="2 1 330px"),
             ]
+
+
+def _described(snapshot: Snapshot, view: View, profiles: Profiles) -> pd.DataFrame:
+    """With their reading at the view's pressure, and their `km` from its point."""
+    assert view.point
+    readings = snapshot.archive.readings(profiles, view.variable)
+    return readings.describe(slice(None), view.pressure).assign(km=readings.km_from(view.point))
+
+
+def _water(snapshot: Snapshot, view: View, around: Profiles, casts: pd.DataFrame) -> pd.DataFrame:
+    """A profile has a density only where both of its variables are good."""
+    assert view.point
+    rows = snapshot.archive.readings(around, "density").nearest(view.date, view.point, IN_THE_DIAGRAM)
+    temperature, salinity = map(list, around.values[rows].swapaxes(0, 1))
+    return casts.iloc[rows].assign(
+        pres=[around.levels] * len(rows), temperature=temperature, salinity=salinity
+    )
 
 
 def _table(neighbours: pd.DataFrame, used: int, variable: Variable) -> str:
@@ -113,7 +152,7 @@ def _table(neighbours: pd.DataFrame, used: int, variable: Variable) -> str:
         "Float": neighbours["platform_number"],
         "Date": neighbours["date"],
         "km": neighbours["km"].map("{:.0f}".format),
-        variable.unit: neighbours["reading"].map("{:.2f}".format),
+        variable.unit: labels.readings(neighbours),
         "Weight": neighbours["weight"].map("{:.2f}".format),
     }
     return (

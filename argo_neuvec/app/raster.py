@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import contourpy
 import matplotlib
@@ -9,25 +10,55 @@ import numpy as np
 import xarray as xr
 from matplotlib.colors import Colormap, to_hex
 
-from argo_neuvec.plotting.cartography import Chart
+from argo_neuvec.app.scales import ColourLimits
+from argo_neuvec.observations.schema import Variable
+from argo_neuvec.plotting import cartography as look
 from argo_neuvec.products.map_cache import blend
 
 PIXELS = 60_000
 SHORTEST_LABELLED_LINE = 14  # in grid cells
-LABEL_ROOM = 0.05  # of the width and of the height
+LABEL_ROOM = 0.06  # of the width and of the height
 
 
 @dataclass(frozen=True)
 class Shading:
+    """A field over (y, x), and its colours from `low` to `high`."""
+
     title: str
+    field: np.ndarray
     colours: Colormap
     low: float
     high: float
 
+    @property
+    def passes(self) -> tuple[bool, bool]:
+        """Whether the field goes below `low`, and above `high`."""
+        return bool((self.field < self.low).any()), bool((self.field > self.high).any())
+
+
+class Contours(NamedTuple):
+    field: np.ndarray
+    levels: np.ndarray
+    unit: str = ""  # after each label
+
+
+class Sheet(NamedTuple):
+    """Where a grid's nodes lie, and the rectangle that its image fills."""
+
+    x: np.ndarray
+    y: np.ndarray
+    bounds: tuple[float, float, float, float]  # the least and the greatest x, and y
+    aspect: float
+
+    @classmethod
+    def on(cls, chart: look.Chart, grid: xr.Dataset) -> "Sheet":
+        bounds = chart.left, chart.right, chart.bottom, chart.top
+        return cls(chart.x(grid["longitude"]), chart.y(grid["latitude"]), bounds, chart.aspect)
+
 
 @dataclass(frozen=True)
 class Raster:
-    """The columns of the maps' data sources."""
+    """The columns of the plots' data sources."""
 
     image: dict
     lines: dict
@@ -35,37 +66,63 @@ class Raster:
     shadings: tuple[Shading, Shading]
 
 
-def rasterise(
-    chart: Chart, value: xr.DataArray, spread: xr.DataArray, levels: np.ndarray, *shadings: Shading
-) -> Raster:
-    """Both fields are over (latitude, longitude). An image's rows are even in y, which latitudes are not."""
-    x, y = chart.x(value["longitude"]), chart.y(value["latitude"])
-    width, height = chart.right - chart.left, chart.top - chart.bottom
-    across = blend(x, _centres(chart.left, chart.right, np.sqrt(PIXELS * chart.aspect)))
-    up = blend(y, _centres(chart.bottom, chart.top, np.sqrt(PIXELS / chart.aspect)))
-    image: dict = {"x": [chart.left], "y": [chart.bottom], "dw": [width], "dh": [height]}
-    for name, field in (("value", value), ("spread", spread)):
-        known = up @ np.isfinite(field.to_numpy()).astype("float32") @ across.T
+def shade(
+    parts: xr.Dataset,
+    variable: Variable,
+    limits: ColourLimits,
+    anomaly: bool,
+    pressure: float | None,
+    where: str,
+) -> tuple[Shading, Shading, Contours]:
+    """A variable or its anomaly, its uncertainty, and its contours. `where` ends the first title."""
+    value, std, name = parts["mean"].to_numpy(), parts["std"].to_numpy(), look.NAMES[variable.name]
+    if anomaly:
+        name, colours, levels = f"{name} anomaly", look.ANOMALY_COLOURS, limits.anomaly_levels(pressure)
+        # Far from floats the anomaly hovers about zero, where a contour would be all noise.
+        value, lined = value - parts["climatology"].to_numpy(), levels[~np.isclose(levels, 0)]
+    else:
+        colours, levels = look.VALUE_COLOURS[variable.name], limits.value_levels(pressure)
+        lined = levels
+    spread, limit = f"Uncertainty: one standard deviation ({variable.unit})", limits.spread_limit(pressure)
+    if (std > limit).any():  # the darkest colour must not pass for the worst that it gets
+        spread = f"Uncertainty: one std ({variable.unit}), off the scale to {np.nanmax(std):.3g}"
+    return (
+        Shading(f"{name} ({variable.unit}){where}", value, colours, levels[0], levels[-1]),
+        Shading(spread, std, look.SPREAD_COLOURS, 0, limit),
+        Contours(value, lined),
+    )
+
+
+def rasterise(sheet: Sheet, value: Shading, spread: Shading, lined: Contours) -> Raster:
+    """An image's rows are even in y, which latitudes and pressures are not."""
+    left, right, bottom, top = sheet.bounds
+    across = blend(sheet.x, _centres(left, right, np.sqrt(PIXELS * sheet.aspect)))
+    up = blend(sheet.y, _centres(bottom, top, np.sqrt(PIXELS / sheet.aspect)))
+    image: dict = {"x": [left], "y": [bottom], "dw": [right - left], "dh": [top - bottom]}
+    for name, field in (("value", value.field), ("spread", spread.field)):
+        known = up @ np.isfinite(field).astype("float32") @ across.T
         known[known < 0.5] = np.nan
-        image[name] = [up @ np.nan_to_num(field.to_numpy()).astype("float32") @ across.T / known]
-    return Raster(image, *contours(x, y, value.to_numpy(), levels), (shadings[0], shadings[1]))
+        image[name] = [up @ np.nan_to_num(field).astype("float32") @ across.T / known]
+    return Raster(image, *contours(sheet.x, sheet.y, lined), (value, spread))
 
 
-def contours(x: np.ndarray, y: np.ndarray, values: np.ndarray, levels: np.ndarray) -> tuple[dict, dict]:
+def contours(x: np.ndarray, y: np.ndarray, lined: Contours) -> tuple[dict, dict]:
     """All contours as one line with breaks, and a label on each of the longer ones."""
     pieces, labels, room = [np.empty((0, 2))], [], LABEL_ROOM * np.array([np.ptp(x), np.ptp(y)])
+    inside = np.array([x.min(), y.min()]) + room / 2, np.array([x.max(), y.max()]) - room / 2
     taken = np.empty((0, 2))
-    if min(values.shape) > 1:
-        tracer = contourpy.contour_generator(x, y, np.ma.masked_invalid(values))
-        for number, level in enumerate(levels):
+    if min(lined.field.shape) > 1:
+        tracer = contourpy.contour_generator(x, y, np.ma.masked_invalid(lined.field))
+        for number, level in enumerate(lined.levels):
             for line in map(np.asarray, tracer.lines(level)):
                 pieces += [line, np.full((1, 2), np.nan)]
                 if len(line) > SHORTEST_LABELLED_LINE:
                     # Staggered, or the labels of a front's crowded contours would overlap.
                     place = line[int(len(line) * (0.15 + number * 0.27 % 0.7))]
-                    if not (np.abs(taken - place) < room).all(1).any():
+                    crowded = (np.abs(taken - place) < room).all(1).any()
+                    if not crowded and (inside[0] < place).all() and (place < inside[1]).all():
                         taken = np.vstack([taken, place])
-                        labels.append(f"{level + 0:g}")
+                        labels.append(f"{round(level, 9) + 0:g}{lined.unit}")
     points = np.concatenate(pieces).astype("float32")
     return (
         {"x": points[:, 0].copy(), "y": points[:, 1].copy()},

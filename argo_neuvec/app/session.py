@@ -85,7 +85,7 @@ class Session:
 
 def _outline(snapshot: Snapshot) -> tuple:
     """What a page is built around, and cannot change in place."""
-    return snapshot.region, snapshot.variable, snapshot.shallowest, snapshot.deepest
+    return snapshot.region, snapshot.variables, snapshot.has_sea_level, snapshot.shallowest, snapshot.deepest
 
 
 def _report(snapshots: SnapshotCache) -> pn.pane.HTML:

@@ -2,23 +2,44 @@
 
 import json
 import threading
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
+from argo_neuvec.app.scales import ColourLimits, slider_stops
+from argo_neuvec.caching import Recent
+from argo_neuvec.covariates.fields import FIELDS
 from argo_neuvec.geo.region import Region
-from argo_neuvec.observations.profiles import NEARBY_DAYS
+from argo_neuvec.observations.profiles import NEARBY_DAYS, Points, Profiles
 from argo_neuvec.plotting import cartography as look
-from argo_neuvec.products import sections
+from argo_neuvec.products import grids, outputs, sections
+from argo_neuvec.products.density import DENSITY, Density
 from argo_neuvec.products.map_cache import MapCache
 from argo_neuvec.products.mapper import Mapper
-from argo_neuvec.products.readings import Readings
+from argo_neuvec.products.readings import Archive, Readings
 from argo_neuvec.workspace import Workspace
 
 MOST_CELLS = 16_000  # in a map that must follow a slider
 MOST_FLOATS = 600  # more dots would hide the map
 DAYS_PAST_THE_DATA = 30
+NEWEST_PROFILES, SAMPLED = 10_000, 1_000  # colour limits come from so many of the newest
+REFERENCES = (500, 1000, 1500, 2000)  # dbar, at which the water may be taken to be at rest
+QUANTITIES = {
+    ("temperature",): ("mean", "heat-content", "isotherm-depth", "north-wall"),
+    ("salinity",): ("mean",),
+    ("temperature", "salinity"): (
+        "mean",
+        "mean-salinity",
+        "heat-content",
+        "isotherm-depth",
+        "mixed-layer-depth",
+        "north-wall",
+    ),
+}
+PARTS = (*outputs.IN_TABLES, "climatology")
 
 
 class Snapshot:
@@ -26,60 +47,84 @@ class Snapshot:
 
     def __init__(self, workspace: Workspace, mapper: Mapper, scores: dict) -> None:
         config = workspace.config
-        self.mapper, self.variable, self.region = mapper, mapper.variable, mapper.region
-        self.source = config.source
-        self.scores = scores
+        self.mapper, self.region, self.source, self.scores = mapper, mapper.region, config.source, scores
+        self.both = len(mapper.variables) > 1
+        self.variables = {each.name: each for each in (*mapper.variables, *[DENSITY] * self.both)}
+        self.quantities = QUANTITIES[tuple(each.name for each in mapper.variables)]
+        self.has_sea_level = "sea_level" in mapper.grids.products()
         self.chart = look.Chart(self.region)
-        self.casts = Readings(mapper.observations.between())
-        self.days = np.unique(self.casts.day)
+        self.archive, self.days = Archive(mapper), mapper.days
         self.first, self.last = self.days[0], self.days[-1] + DAYS_PAST_THE_DATA
         self.opening_day = mapper.well_observed_day()
         self.shallowest, self.deepest = mapper.pressures
-        self.pressures = np.linspace(self.shallowest, self.deepest, 51)
-        self.step = float(np.diff(look.round_levels(self.pressures, 50))[0])  # of the slider
+        self.pressures = slider_stops(self.shallowest, self.deepest)
+        self.references = (*(at for at in REFERENCES if self.shallowest < at < self.deepest), self.deepest)
         self.resolution = _affordable(config.resolution, self.region)
-        stops = np.arange(self.shallowest, self.deepest, self.step).round(6)
-        self.maps = MapCache(mapper, self.resolution, [*stops, self.deepest])
-        self._widest_spread = self._spread_far_from_data()
+        self.maps = MapCache(mapper, self.resolution, self.pressures.tolist())
+        self._floats, self._sea_levels = Recent[Readings](8), Recent[xr.DataArray | None](8)
+        self._limits = Recent[ColourLimits](len(self.variables))
+        self.limits(mapper.variable.name)
 
-    def floats(self, day: np.datetime64, pressure: float) -> pd.DataFrame:
+    def with_density(self, mapped: xr.Dataset) -> xr.Dataset:
+        """If both variables are mapped."""
+        return self._density.added_to(mapped) if self.both and DENSITY.name not in mapped else mapped
+
+    def parts(self, mapped: xr.Dataset, name: str) -> xr.Dataset:
+        """One variable of a prediction, under the names PARTS."""
+        mapped = self.with_density(mapped) if name == DENSITY.name else mapped
+        names = {self.mapper.name_of(part, self.variables[name]): part for part in PARTS}
+        names = {own: part for own, part in names.items() if own in mapped}
+        return mapped[list(names)].rename_vars(names)
+
+    def absent(self, mapped: xr.Dataset) -> dict[str, np.ndarray]:
+        """Where a prediction lacks each of the model's gridded fields, by the field's label."""
+        fields = self.mapper.predictor.fields
+        return {FIELDS[name].label: mapped[f"{name}_used"].to_numpy() == 0 for name in fields}
+
+    def floats(self, day: np.datetime64, pressure: float, name: str) -> pd.DataFrame:
         """The profiles of the surrounding days; of too many, the nearest in time."""
-        apart = np.abs(self.casts.days_from(day))
-        rows = np.flatnonzero(apart <= NEARBY_DAYS)
-        rows = rows[np.argsort(apart[rows], kind="stable")[:MOST_FLOATS]]
-        return self.casts.describe(rows, pressure).assign(days_apart=apart[rows])
+
+        def read() -> Readings:
+            found = self.archive.between(day - NEARBY_DAYS, day + NEARBY_DAYS)
+            apart = np.abs(found.points.time.astype("datetime64[D]") - day)
+            return self.archive.readings(found.take(np.argsort(apart, kind="stable")[:MOST_FLOATS]), name)
+
+        readings = self._floats.get((day, name), read)
+        return readings.describe(slice(None), pressure).assign(days_apart=np.abs(readings.days_from(day)))
+
+    def sea_level(self, day: np.datetime64) -> xr.DataArray | None:
+        return self._sea_levels.get(day, partial(grids.sea_level, self.mapper, self.maps.nodes(day, 0)))
 
     def days_to_data(self, day: np.datetime64) -> int:
         return int(np.abs(self.days - day).min().astype(int))
 
-    # Colour limits depend on the pressure alone, so that they hold still while the day changes.
+    def limits(self, name: str) -> ColourLimits:
+        def measure() -> ColourLimits:
+            readings = self.archive.readings(self._sample, name)
+            return ColourLimits.of(readings, self.parts(self._typical, name))
 
-    def value_levels(self, pressure: float | None = None) -> np.ndarray:
-        readings = self.casts.values.ravel() if pressure is None else self.casts.at(pressure)
-        if np.isfinite(readings).sum() < 10:
-            readings = self.casts.values.ravel()
-        return look.round_levels(np.nanpercentile(readings, [0.5, 99.5]))
+        return self._limits.get(name, measure)
 
-    def spread_limit(self, pressure: float | None = None) -> float:
-        spreads = self._widest_spread
-        widest = spreads.max() if pressure is None else np.interp(pressure, self.pressures, spreads)
-        return float(look.round_levels([0, widest])[-1])
+    @cached_property
+    def _sample(self) -> Profiles:
+        first, last = self.archive.span(self.last, NEWEST_PROFILES)
+        step = 1 + int(self.mapper.observations.by_day[first:last].sum()) // SAMPLED
+        return self.archive.between(first, last, lambda casts: slice(None, None, step))
 
-    def anomaly_levels(self, pressure: float) -> np.ndarray:
-        return look.round_levels(np.array([-1, 1]) * self.spread_limit(pressure))
+    @cached_property
+    def _typical(self) -> xr.Dataset:
+        """Predictions where floats go, each on another profile's day, so that a float is near by chance."""
+        time, longitude, latitude = self._sample.points
+        return sections.columns(
+            self.mapper, np.random.default_rng(0).permutation(time), longitude, latitude, self.pressures
+        )
 
-    def _spread_far_from_data(self) -> np.ndarray:
-        """At each pressure, the standard deviation of the most variable places when no float is near."""
-        count, region, rng = 300, self.region, np.random.default_rng(0)
-        visited = self.casts.table[["longitude", "latitude"]].sample(count, replace=True, random_state=rng)
-        anywhere = rng.uniform(*region.longitudes, count), rng.uniform(region.south, region.north, count)
-        days, spreads = self.last + 365 + np.arange(count), []
-        for places in (visited.to_numpy().T, anywhere):
-            found = sections.columns(self.mapper, days, places[0], places[1], self.pressures)
-            spreads.append(pd.DataFrame(found[f"{self.variable.name}_std"].to_numpy()).quantile(0.98))
-        # Seas that no float visits may stretch the colours, but not so far that the others look alike.
-        widest = spreads[1].clip(spreads[0], 1.6 * spreads[0]).fillna(spreads[0])
-        return widest.ffill().fillna(1).to_numpy()
+    @cached_property
+    def _density(self) -> Density:
+        """After the last day, daily gridded fields are absent."""
+        places = self._sample.points.take(slice(None, None, 1 + len(self._sample) // 100))[1:]
+        days = [Points.at(day, *places) for day in (self.opening_day - NEARBY_DAYS, self.last)]
+        return Density.measured(self.mapper, days, self.pressures)
 
 
 class SnapshotCache:

@@ -49,8 +49,8 @@ class Tab:
     def start(self, snapshot: Snapshot, view: View) -> None:
         self._job.submit(partial(self.compute, snapshot, view), partial(self._show, snapshot, view))
 
-    def downloads(self, label: str) -> pn.Row:
-        return download_buttons(label, lambda: self.files[label])
+    def downloads(self, label: str, suffixes: tuple[str, ...] = ("nc", "csv")) -> pn.Row:
+        return download_buttons(label, lambda: self.files[label], suffixes)
 
     def set_caption(self, heading: str, remark: str = "") -> None:
         self.caption.object = _caption(remark, heading)

@@ -12,9 +12,8 @@ from argo_neuvec.app.snapshot import Snapshot
 from argo_neuvec.geo.region import wrap
 from argo_neuvec.products.request import USUAL_PRESSURE
 
-TABS = ("point", "section", "averages")
+TABS = ("point", "section", "averages", "left-out")
 MONTHS = (3, 12, 36)
-QUANTITIES = {"temperature": ("mean", "heat-content", "isotherm-depth", "north-wall"), "salinity": ("mean",)}
 
 
 @dataclass(frozen=True)
@@ -24,7 +23,11 @@ class View:
     date: np.datetime64
     pressure: float
     layer: tuple[float, float]
+    variable: str
+    reference: float  # the pressure at which the water is taken to be at rest
+    sea_level: bool
     anomaly: bool = False
+    currents: bool = False
     zoom: tuple[float, ...] | None = None  # west, east, south, north
     tab: str = "point"
     point: tuple[float, float] | None = None  # longitude, latitude
@@ -38,7 +41,8 @@ class View:
     @classmethod
     def default(cls, snapshot: Snapshot) -> "View":
         pressure = min(max(USUAL_PRESSURE, snapshot.shallowest), snapshot.deepest)
-        return cls(snapshot.opening_day, pressure, (snapshot.shallowest, snapshot.deepest))
+        layer, first = (snapshot.shallowest, snapshot.deepest), next(iter(snapshot.variables))
+        return cls(snapshot.opening_day, pressure, layer, first, snapshot.deepest, snapshot.has_sea_level)
 
     @classmethod
     def from_query(cls, query: Mapping[str, str], snapshot: Snapshot) -> tuple["View", str]:
@@ -73,7 +77,7 @@ def _text(value: Any) -> str:
 
 def _readers(snapshot: Snapshot) -> dict[str, tuple[Callable[[str], Any], str]]:
     """For each name, how to read its text, and what a good value is."""
-    region, floats = snapshot.region, set(snapshot.casts.table["platform_number"])
+    region = snapshot.region
     depths = f"from {snapshot.shallowest:g} to {snapshot.deepest:g}"
 
     def date(text: str) -> np.datetime64:
@@ -114,10 +118,6 @@ def _readers(snapshot: Snapshot) -> dict[str, tuple[Callable[[str], Any], str]]:
         names = [_text(option) for option in options]
         return lambda text: options[names.index(text)], f"one of {', '.join(names)}"
 
-    def track(text: str) -> str:
-        _require(text in floats)
-        return text
-
     return {
         "date": (date, f"a date from {snapshot.first} to {snapshot.last}"),
         "pressure": (
@@ -126,13 +126,17 @@ def _readers(snapshot: Snapshot) -> dict[str, tuple[Callable[[str], Any], str]]:
         ),
         "layer": (layer, f"a top and a bottom {depths}"),
         "anomaly": choice((False, True)),
+        "variable": choice(tuple(snapshot.variables)),
+        "currents": choice((False, True) if snapshot.both else (False,)),
+        "reference": choice(snapshot.references),
+        "sea_level": choice((False, True) if snapshot.has_sea_level else (False,)),
         "zoom": (zoom, "west,east,south,north"),
         "tab": choice(TABS),
         "point": (lambda text: inside(*_numbers(text, 2)), "a longitude and latitude in the region"),
-        "track": (track, "a float of this workspace"),
+        "track": (str, "a float's number"),
         "line": (line, "two different points in the region"),
         "box": (box, "west,east,south,north in the region"),
-        "quantity": choice(QUANTITIES[snapshot.variable.name]),
+        "quantity": choice(snapshot.quantities),
         "isotherm": (lambda text: _numbers(text, 1, -2, 40)[0], "a temperature from -2 to 40"),
         "months": choice(MONTHS),
     }

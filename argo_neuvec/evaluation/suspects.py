@@ -43,12 +43,16 @@ def suspect_floats(
 
 
 def screened_floats(predictor: Predictor, since: np.datetime64) -> pd.DataFrame | None:
-    """A row for each float and variable that maps leave out, or None if the model screens nothing.
+    """`by_float` of what maps leave out, or None if the model screens nothing."""
+    left_out = predictor.left_out(since, LAST)
+    return None if left_out is None else by_float(left_out)
+
+
+def by_float(left_out: pd.DataFrame) -> pd.DataFrame:
+    """A row for each float and variable among the profiles that were left out.
 
     The columns are `profiles`, their `first` and `last` dates, and their `offset` from other floats.
     """
-    if (left_out := predictor.left_out(since, LAST)) is None:
-        return None
     dated = left_out.assign(date=left_out["time"].dt.strftime("%Y-%m-%d"))
     return (
         dated.groupby(["platform_number", "variable"], as_index=False)

@@ -15,7 +15,12 @@ from numpy.typing import ArrayLike
 from argo_neuvec.geo import basemap
 from argo_neuvec.geo.region import Region, wrap
 
-VALUE_COLOURS = {"temperature": cmocean.cm.thermal, "salinity": cmocean.cm.haline}
+NAMES = {"temperature": "Temperature", "salinity": "Salinity", "density": "Potential density"}
+VALUE_COLOURS = {
+    "temperature": cmocean.cm.thermal,
+    "salinity": cmocean.cm.haline,
+    "density": cmocean.cm.dense,
+}
 SPREAD_COLOURS = cmocean.cm.tempo
 ANOMALY_COLOURS = cmocean.cm.balance
 LAND, COAST, SEA_FLOOR, INK, WARNING = "#d9d2c3", "#6b6558", "#eceef0", "#1d2935", "#b3261e"

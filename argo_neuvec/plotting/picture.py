@@ -16,6 +16,7 @@ from argo_neuvec.errors import UserError
 from argo_neuvec.files import atomic
 from argo_neuvec.observations.schema import ARGO_CREDIT, VARIABLES
 from argo_neuvec.plotting import cartography as look
+from argo_neuvec.products.density import DENSITY
 from argo_neuvec.products.outputs import name_of
 
 # Matplotlib's font and text caches are not safe to share between threads.
@@ -57,7 +58,7 @@ def draw(
         raise UserError("A PNG shows one date and one pressure. Ask for one of each, or write a .nc file.")
     grid = grid.squeeze([name for name in ("time", "pres") if name in grid.dims])
     grid = grid.transpose(..., "latitude", "longitude")
-    variables = [variable for name, variable in VARIABLES.items() if name in grid]
+    variables = [variable for variable in (*VARIABLES.values(), DENSITY) if variable.name in grid]
     chart = look.Chart(look.region_of(grid["longitude"], grid["latitude"]))
     height = len(variables) * (float(np.clip(5.4 / chart.aspect, 1.2, 7)) + 1) + 0.6
     figure = Figure(figsize=(12, height), layout="constrained")
@@ -68,7 +69,7 @@ def draw(
     notes = [look.SYNTHETIC if synthetic else ARGO_CREDIT]
     for row, variable in enumerate(variables):
         value, spread = grid[variable.name], grid[f"{variable.name}_std"]
-        title, colours = variable.name.capitalize(), look.VALUE_COLOURS[variable.name]
+        title, colours = look.NAMES[variable.name], look.VALUE_COLOURS[variable.name]
         levels = look.round_levels(value)
         if anomaly:
             value = value - grid[name_of("climatology", variable, variables)]

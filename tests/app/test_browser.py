@@ -11,23 +11,20 @@ import xarray as xr
 from bokeh.util.token import generate_jwt_token, generate_session_id
 from PIL import Image
 
-from argo_neuvec.app.snapshot import SnapshotCache
 from argo_neuvec.products.derived import derive
 from argo_neuvec.products.request import Request
+from argo_neuvec.products.transport import transport
 from argo_neuvec.workspace import Workspace
 from tests.app.browser import CHROMIUM, NO_CHROMIUM, Visitor, chromium, expect, serving
+from tests.app.conftest import BROKEN, BROKEN_DAY
+from tests.products.test_cf import complaints
 
 pytestmark = [pytest.mark.skipif(not CHROMIUM, reason=NO_CHROMIUM), pytest.mark.xdist_group("browser")]
 
 
 @pytest.fixture(scope="module")
-def snapshot(trained):
-    return SnapshotCache(trained).current()
-
-
-@pytest.fixture(scope="module")
-def server(trained):
-    with serving("argo_neuvec", "serve", trained, "--port", "PORT", "--prefix", "ocean") as running:
+def server(faulty):
+    with serving("argo_neuvec", "serve", faulty, "--port", "PORT", "--prefix", "ocean") as running:
         yield running
         besides_progress = re.sub(r".*: \d+ of \d+\n", "", running.said())
         assert besides_progress.count("\n") == 1, running.said()
@@ -71,27 +68,26 @@ def predicted(snapshot, day, longitude, latitude, pressure):
     return found.squeeze()
 
 
-def test_sliders_hover_downloads_and_the_link(trained, snapshot, server, visit, tmp_path):
+def test_sliders_hover_downloads_and_the_link(faulty, snapshot, server, visit, tmp_path):
     visitor = visit(f"{server.url}/ocean/")
     page, day = visitor.page, snapshot.opening_day + 1
     visitor.wait_for_map("200 dbar")
     visitor.wait_for_text("Synthetic ocean")
-    visitor.wait_for_text(f"RMS error {snapshot.scores['mse'] ** 0.5:.2f} °C")
     width, height = visitor.ask("[model('map value').inner_width, model('map value').inner_height]")
     x, y = visitor.ask("['x_range', 'y_range'].map((range) => model('map spread')[range].span)")
     assert x / width == pytest.approx(y / height, rel=0.01)
 
     limits = "model('map value').renderers.map((drawn) => drawn.glyph.color_mapper?.high).find(Boolean)"
     visitor.handle("pressure").press("ArrowRight")
-    visitor.wait_for_map("210 dbar")
+    visitor.wait_for_map("220 dbar")
     high = visitor.ask(limits)
     visitor.handle("day").press("ArrowRight")
-    visitor.wait_for_url(f"date={day}&pressure=210")
+    visitor.wait_for_url(f"date={day}&pressure=220")
     assert visitor.ask(limits) == high
     expect(page.locator(".picker input").first).to_have_value(str(day))
 
     longitude, latitude = place(snapshot, 0.7, 0.2)
-    expected = float(predicted(snapshot, day, longitude, latitude, 210)["temperature"])
+    expected = float(predicted(snapshot, day, longitude, latitude, 220)["temperature"])
     page.mouse.move(*visitor.pixel(*on_chart(snapshot, longitude, latitude)))
     hover = page.locator(".bk-tooltip-row-value", has_text="±").first.inner_text()
     assert float(hover.split()[0]) == pytest.approx(expected, abs=0.2)
@@ -99,11 +95,11 @@ def test_sliders_hover_downloads_and_the_link(trained, snapshot, server, visit, 
     saved = {kind: tmp_path / kind for kind in ("NetCDF", "CSV", "PNG")}
     for kind, path in saved.items():
         arrived = visitor.download(kind)
-        assert arrived.suggested_filename.startswith(f"synthetic_temperature_{day}_210dbar.")
+        assert arrived.suggested_filename.startswith(f"synthetic_temperature_{day}_220dbar.")
         arrived.save_as(path)
     grid = xr.load_dataset(saved["NetCDF"], engine="netcdf4")
     np.testing.assert_allclose(
-        grid["temperature"], Workspace(trained).map(str(day), 210)["temperature"], atol=1e-3
+        grid["temperature"], Workspace(faulty).map(str(day), 220)["temperature"], atol=1e-3
     )
     table = pd.read_csv(saved["CSV"])
     assert len(table) == grid["temperature"].count() and table["synthetic"].all()
@@ -119,7 +115,7 @@ def test_sliders_hover_downloads_and_the_link(trained, snapshot, server, visit, 
     # A colleague gets the same view, by the machine's other name, and has it to themselves.
     link = visitor.ask("location.href").replace("127.0.0.1", "localhost")
     colleague = visit(f"{link}&point={longitude},{latitude}")
-    colleague.wait_for_map("Anomaly (°C) at 210 dbar")
+    colleague.wait_for_map("Temperature anomaly (°C) at 220 dbar")
     colleague.wait_for_text("The profiles behind the prediction")
     span = "model('map spread').x_range.span"
     assert colleague.ask(span) == pytest.approx(visitor.ask(span), rel=0.02) and visitor.ask(span) < x
@@ -129,18 +125,20 @@ def test_sliders_hover_downloads_and_the_link(trained, snapshot, server, visit, 
     assert visitor.ask("model('map value').title.text") == title
 
 
-def test_a_float_a_point_a_section_and_a_box(snapshot, server, visit):
+def test_a_float_a_point_a_section_and_a_box(snapshot, server, visit, tmp_path):
     visitor = visit(f"{server.url}/ocean/")
     page, day = visitor.page, snapshot.opening_day
     visitor.wait_for_map()
 
-    cast = snapshot.floats(day, 200).iloc[0]
+    cast = snapshot.floats(day, 200, "temperature").iloc[0]
     visitor.click(*on_chart(snapshot, cast["longitude"], cast["latitude"]))
     assert visitor.wait_for_url("track=")["track"] == cast["platform_number"]
     visitor.wait_for_text("The profiles behind the prediction")
     expect(page.locator(".weights table")).to_contain_text(cast["platform_number"])
-    track = (snapshot.casts.table["platform_number"] == cast["platform_number"]).sum()
-    assert visitor.ask("model('track').data.x.length") == track
+    visitor.wait_until(
+        "model('track').data.x.length == given",
+        int(snapshot.mapper.observations.floats[cast["platform_number"]]),
+    )
 
     visitor.handle("pressure").press("ArrowLeft")
     longitude, latitude = map(float, visitor.wait_for_url("pressure=190")["point"].split(","))
@@ -150,6 +148,9 @@ def test_a_float_a_point_a_section_and_a_box(snapshot, server, visit):
     assert float(caption.split()[-2]) == pytest.approx(float(expected["temperature"]), abs=0.011)
     profile = pd.read_csv(visitor.download("CSV", 1).path()).set_index("pres")
     assert profile.loc[190, "upper_95"] == pytest.approx(float(expected["upper_95"]), abs=0.01)
+
+    assert visitor.ask("model('T-S map').data.x[19]") == pytest.approx(float(expected["salinity"]), abs=1e-3)
+    assert visitor.ask("model('T-S floats').data.xs.length") == 8
 
     def draw(tab, *corners):
         page.get_by_role("button", name=tab).click()
@@ -168,10 +169,22 @@ def test_a_float_a_point_a_section_and_a_box(snapshot, server, visit):
     expected = predicted(snapshot, day, end["longitude"], end["latitude"], end["pres"])
     assert end["temperature_std"] == pytest.approx(float(expected["temperature_std"]), abs=0.01)
 
+    flow = transport(
+        snapshot.mapper,
+        day,
+        *np.reshape([*map(float, visitor.wait_for_url("line=")["line"].split(","))], (2, 2)),
+    )
+    visitor.wait_for_text(f"Transport: {-float(flow['estimate']):.1f} Sv toward the east")
+    page.get_by_role("button", name="Anomaly").click()
+    visitor.wait_until("model('section value').title.text == 'Temperature anomaly (°C)'")
+    assert visitor.ask("model('section image').data.value[0].some((value) => value < 0)")
+
     draw("Averages", place(snapshot, 0.7, 0.3), place(snapshot, 0.6, 0.15))
     west, east, *latitudes = map(float, visitor.wait_for_url("box=")["box"].split(","))
     visitor.wait_for_text("comes from joint draws")
     shown = pd.read_csv(visitor.download("CSV", 1).path(), parse_dates=["time"]).iloc[0]
+    visitor.download("NetCDF", 1).save_as(tmp_path / "mean.nc")
+    assert complaints(tmp_path / "mean.nc") == []
     box = type(snapshot.region)(west, east, *latitudes)
     expected = derive(
         snapshot.mapper,
@@ -181,16 +194,44 @@ def test_a_float_a_point_a_section_and_a_box(snapshot, server, visit):
     assert shown["lower_95"] < expected["estimate"].item() < shown["upper_95"]
 
 
-def test_a_bad_link_and_the_report(snapshot, server, visit):
+def test_salinity_density_currents_and_a_broken_float(snapshot, server, visit):
+    visitor = visit(f"{server.url}/ocean/?date={BROKEN_DAY}&pressure=1000&tab=left-out")
+    page = visitor.page
+    visitor.wait_for_map("Temperature (°C) at 1000 dbar")
+    visitor.wait_for_text(f'keep_floats = ["{BROKEN}"]')
+    expect(page.locator(".list table")).to_contain_text(
+        re.compile(r"salinity[78]\.\d\d PSU below other floats")
+    )
+    listed = pd.read_csv(visitor.download("CSV", 1).path(), dtype=str)
+    assert {*listed["platform_number"]} == {BROKEN} and len(listed) == snapshot.mapper.observations.floats[
+        BROKEN
+    ]
+    assert visitor.ask("model('key').text") == "Contours: simulated sea level"
+    assert visitor.ask("model('left out').data.x.length") == 0
+
+    page.get_by_role("button", name="Salinity").click()
+    visitor.wait_for_map("Salinity (PSU) at 1000 dbar")
+    assert {*visitor.ask("model('left out').data.number")} == {BROKEN}
+    assert BROKEN not in visitor.ask("model('floats').data.number")
+
+    page.get_by_role("button", name="Density").click()
+    page.get_by_role("button", name="Currents").click()
+    page.locator(".reference select").select_option(label="at rest at 1500 dbar")
+    visitor.wait_until(
+        "model('key').text.includes('relative to 1500') && model('arrows').data.x.length > 600"
+    )
+    visitor.wait_for_map("Potential density (kg/m³) at 1000 dbar")
+    query = visitor.wait_for_url("reference=1500")
+    assert (query["variable"], query["currents"]) == ("density", "1")
+    assert Image.open(visitor.download("PNG").path()).format == "PNG"
+
+
+def test_a_bad_link(server, visit):
     visitor = visit(f"{server.url}/ocean/?pressure=300&date=<img src=x onerror=alert(1)>")
     visitor.wait_for_map("200 dbar")
     visitor.wait_for_text("The link has date=<img src=x onerror=alert(1)>, which is not a date")
     visitor.handle("day").press("End")
     visitor.wait_until("model('warning').visible && model('warning').text.includes('30 days away')")
-    with visitor.page.context.expect_page() as opening:
-        visitor.page.get_by_role("link", name="Report").click()
-    expect(opening.value.frame_locator("iframe").locator("#verdict")).to_contain_text("95% interval")
-    opening.value.close()
 
 
 def test_a_session_made_from_its_socket_alone_needs_no_cdn(server, visit):
@@ -226,6 +267,13 @@ def test_panel_serve_follows_a_workspace_from_untrained_to_its_second_model(trai
         visitor.wait_for_text("argo-neuvec train")
         registry.publish(first)
         visitor.wait_for_map()
+        expect(
+            visitor.page.get_by_role("button", name=re.compile("Salinity|Currents|Sea level"))
+        ).to_have_count(0)
+        with visitor.page.context.expect_page() as opening:
+            visitor.page.get_by_role("link", name="Report").click()
+        expect(opening.value.frame_locator("iframe").locator("#verdict")).to_contain_text("95% interval")
+        opening.value.close()
 
         with registry.add() as draft:
             shutil.copytree(first, draft, dirs_exist_ok=True)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from argo_neuvec.app.raster import Shading, rasterise
+from argo_neuvec.app.raster import Contours, Shading, Sheet, rasterise
 from argo_neuvec.geo.region import Region
 from argo_neuvec.plotting.cartography import SPREAD_COLOURS, Chart
 
@@ -16,10 +16,11 @@ def test_each_pixel_and_contour_holds_the_value_of_its_own_place(region):
     }
     north, east = xr.broadcast(*(xr.DataArray(values, {name: values}) for name, values in axes.items()))
     wet = (north < 40) | (north > 50)
-    shading = Shading("", SPREAD_COLOURS, 0, 1)
-    raster = rasterise(
-        chart, north.where(wet), east.where(north < 60), np.array([25.5, 45]), shading, shading
+    value, spread = (
+        Shading("", field.values, SPREAD_COLOURS, 0, 1)
+        for field in (north.where(wet), east.where(north < 60))
     )
+    raster = rasterise(Sheet.on(chart, north), value, spread, Contours(value.field, np.array([25.5, 45])))
 
     (value,), (spread,) = raster.image["value"], raster.image["spread"]
     rows, columns = value.shape

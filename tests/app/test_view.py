@@ -3,20 +3,21 @@ from types import SimpleNamespace
 from urllib.parse import parse_qsl
 
 import numpy as np
-import pandas as pd
 import pytest
 
 from argo_neuvec.app.view import View
 from argo_neuvec.geo.region import Region
-from argo_neuvec.observations.schema import VARIABLES
 from argo_neuvec.plotting.cartography import Chart
 
 REGION = Region(170, -160, -10, 20)
 ATLAS = SimpleNamespace(
     region=REGION,
     chart=Chart(REGION),
-    variable=VARIABLES["salinity"],
-    casts=SimpleNamespace(table=pd.DataFrame({"platform_number": ["59&01 a"]})),
+    variables={"salinity": None},
+    quantities=("mean",),
+    references=(150.0,),
+    both=False,
+    has_sea_level=False,
     first=np.datetime64("2020-01-01"),
     opening_day=np.datetime64("2020-06-01"),
     last=np.datetime64("2021-01-01"),
@@ -64,7 +65,10 @@ def test_a_link_may_use_western_longitudes_and_carry_other_words():
         "zoom=175,190,-90,90",
         "layer=50,50",
         "tab=other",
-        "track=1",
+        "variable=density",
+        "currents=1",
+        "sea_level=1",
+        "reference=100",
         "quantity=heat-content",
         "months=7",
     ],
