@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 SPEED = ("peers", "neighbours", "training_step", "cost_in_m", "app")
-OTHERS = ("scale", "importing", "ablation", "behaviour", "coverage", "regressor")
+OTHERS = ("scale", "archive", "importing", "ablation", "behaviour", "coverage", "regressor")
 
 
 def main() -> int:

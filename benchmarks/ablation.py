@@ -1,69 +1,140 @@
-"""What each part of the default model adds, on the folds and targets of holdout.py, over three seeds."""
+"""What each part of the default model adds, and where its error lies, by cross-validation over floats."""
 
+import argparse
 import tempfile
-from concurrent.futures import ProcessPoolExecutor
-from itertools import product
+from collections.abc import Callable, Iterator
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import torch
+from torch import Tensor
 
-from argo_neuvec import import_data
-from argo_neuvec.models.ocean.learning import learn
-from argo_neuvec.models.ocean.network import Trust
-from argo_neuvec.models.ocean.predictor import OceanPredictor
-from argo_neuvec.models.trained import held_out
-from argo_neuvec.vecchia.scores import reach_95
-from benchmarks.common import real_table, scorer
+from argo_neuvec import Workspace
+from argo_neuvec.evaluation.cross_validation import fold_of, standard_targets
+from argo_neuvec.evaluation.holdout import distances, error_rows, errors_of
+from argo_neuvec.evaluation.scores import mean_and_error, score
+from argo_neuvec.evaluation.verdict import annotate
+from argo_neuvec.models.ocean.anomalies import Pool
+from argo_neuvec.models.ocean.design import Design
+from argo_neuvec.models.ocean.kernel import RANGE_OF_OFFSET, Shape
+from argo_neuvec.models.ocean.learning_network import learn_network
+from argo_neuvec.models.ocean.network import Network, Surroundings
+from argo_neuvec.models.trained import fit, held_out
+from argo_neuvec.observations.dataset import Observations
+from argo_neuvec.observations.profiles import Profiles
+from argo_neuvec.observations.screening import screened
+from argo_neuvec.vecchia.sets import Preserving, start_at_zero
+from benchmarks.common import add_data, workspace_of
+from benchmarks.gpboost_peer import GPBoost
 
-FOLDS = {"gulf_stream": range(5), "agulhas": range(5), "indian_ocean": [0]}
-SEEDS = range(3)
-# Each row adds a part to the one before.
-STEPS = {
-    "+ one kernel": Trust(kernel=0, sigma=0, beta=0),
-    "+ local ranges and sizes": Trust(sigma=0, beta=0),
-    "+ the sigma network": Trust(beta=0),
-    "+ the beta network (`neuvec`)": Trust(),
+
+class WithBetaNetwork(Network):
+    """The paper's permutation-preserving network, as a correction to the kriging weights."""
+
+    def __init__(self, design: Design) -> None:
+        super().__init__(design)
+        self.beta = Preserving([8 + len(design.kernel_inputs), 32, 32], [32, 32, 16], [48, 32, 1])
+        start_at_zero(self.beta.rho1)
+
+    def weights(self, shape: Shape, around: Surroundings) -> tuple[Tensor, Tensor]:
+        beta, deviation = super().weights(shape, around)
+        offset = (around.offset[..., :-1] / shape.ranges[:, 0, RANGE_OF_OFFSET, None].detach()).asinh().mT
+        site = around.kernel_inputs[:, None, : len(self.kernel.design.kernel_inputs)]
+        own = torch.stack([5 * beta, around.taper], -1)
+        rows = torch.cat([offset, own, site.expand(-1, beta.shape[1], -1)], -1)
+        return beta + 0.05 * around.taper * self.beta(rows, around.taper / 10), deviation
+
+
+def with_one_kernel(design: Design) -> Network:
+    network = with_local_kernel(design)
+    network.kernel.local.requires_grad_(False)
+    return network
+
+
+def with_local_kernel(design: Design) -> Network:
+    network = Network(design)
+    network.variance.requires_grad_(False)
+    network.slopes.requires_grad_(False).zero_()
+    return network
+
+
+# Each adds a part to the one before. They share one climatology.
+STEPS: dict[str, Callable[[Design], Network]] = {
+    "+ kriging with one kernel": with_one_kernel,
+    "+ ranges and sizes that follow the site": with_local_kernel,
+    "+ the sigma network (`neuvec`)": Network,
+    "+ the beta network": WithBetaNetwork,
 }
 
 
-def score(name: str, seed: int) -> list[dict]:
-    torch.set_num_threads(1)
-    holdout = scorer("holdout")
-    targets, results = holdout.targets(pd.read_parquet(real_table(name))), {step: [] for step in STEPS}
-    with tempfile.TemporaryDirectory() as folder:
-        observations = import_data(folder, real_table(name)).observations()
-    for fold, (step, most) in product(FOLDS[name], STEPS.items()):
-        known = observations.without([wmo for wmo in observations.floats if int(wmo) % 5 == fold])
-        model = learn(known.without(held_out(known.floats)).profiles, seed, torch.device("cpu"), most)
-        predictor, points = OceanPredictor(model, known.profiles), targets[holdout.fold_of(targets) == fold]
-        sites = points["time"].dt.tz_localize(None), points["longitude"], points["latitude"], points[["pres"]]
-        mean, sd, usual = predictor.columns(*map(np.asarray, sites))[..., 0]
-        half = reach_95(predictor.freedom) * sd
-        results[step].append(
-            points.assign(temperature=mean, lower_95=mean - half, upper_95=mean + half, usual=usual)
+def errors_by_step(known: Observations, targets: Profiles) -> Iterator[tuple[str, pd.DataFrame]]:
+    fitted, training = fit("neuvec", known, device="cpu"), known.without(held_out(known.floats.index))
+    model, found = fitted.model, fitted.condition(known).columns(targets.points, targets.levels)
+    yield "the climatology", error_rows(targets, found.climatology[:, 0], np.nan * found.std[:, 0], np.inf)
+    pool = Pool(model, screened(training.between(), training, model.design.screening).profiles, None, ())
+    for step, build in STEPS.items():
+        torch.manual_seed(0)
+        model.network = build(model.design)
+        model.calibration.fill_(1)
+        learn_network(model, [pool], 1, torch.device("cpu"))
+        yield step, errors_of(fitted.condition(known), targets)[0]
+
+
+def print_steps(errors: dict[str, pd.DataFrame]) -> None:
+    print(
+        "| | MSE | change in MSE, ± its error by float | interval score | coverage |\n|---|---|---|---|---|"
+    )
+    before = None
+    for step, table in errors.items():
+        squares, scores, change = (table["mean"] - table["truth"]) ** 2, score(table), ""
+        if before is not None:
+            by_float = (squares - before).groupby(table["platform_number"])
+            change = "{:+.3f} ± {:.3f}".format(*mean_and_error(by_float.sum(), by_float.size()))
+        interval = f"{scores['interval_score']:.2f} | {scores['coverage_95']:.3f}"
+        print(
+            f"| {step} | {scores['mse']:.3f} | {change} | {interval if table['std'].notna().all() else '|'} |"
         )
-    tables = {step: pd.concat(parts) for step, parts in results.items()}
-    any_table = next(iter(tables.values()))
-    alone = {"step": "the climatology", "mse": ((any_table["usual"] - any_table["truth"]) ** 2).mean()}
-    rows = [alone, *({"step": step, **holdout.scores(table)} for step, table in tables.items())]
-    return [row | {"table": name} for row in rows]
+        before = squares
 
 
-def cell(seeds: pd.DataFrame) -> str:
-    text = f"{seeds['mse'].mean():.2f} ± {seeds['mse'].std():.2f}"
-    if seeds["interval_score"].notna().all():
-        text += f" / {seeds['interval_score'].mean():.2f} ± {seeds['interval_score'].std():.2f}"
-    return text
+def print_where(errors: pd.DataFrame) -> None:
+    errors = annotate(errors).assign(latitude=10 * (errors["latitude"] // 10).astype(int))
+    for band in ("latitude", "depth", "distance"):
+        mse = errors.groupby(band, observed=True)["squared"].mean()
+        print(f"\nMSE by {band}:", ", ".join(f"{name}: {value:.2f}" for name, value in mse.items()))
+    shares = errors.groupby("platform_number")["squared"].sum().nlargest(3) / errors["squared"].sum()
+    print("\nThe worst floats' shares:", ", ".join(f"{name}: {share:.0%}" for name, share in shares.items()))
 
 
 def main() -> None:
-    with ProcessPoolExecutor() as pool:
-        runs = pool.map(score, *zip(*product(FOLDS, SEEDS), strict=True))
-        rows = pd.DataFrame([row for run in runs for row in run])
-    print(f"| MSE / interval score | {' | '.join(f'`{name}`' for name in FOLDS)} |\n|---|---|---|---|")
-    for step, found in rows.groupby("step", sort=False):
-        print(f"| {step} | {' | '.join(cell(found[found['table'] == name]) for name in FOLDS)} |")
+    parser = argparse.ArgumentParser(description=__doc__)
+    add_data(parser)
+    parser.add_argument("--folds", type=int, nargs="+", default=range(5), help="of five (default: all)")
+    parser.add_argument("--gpboost", action="store_true", help="add GPBoost, which takes minutes a fold")
+    options, parts = parser.parse_args(), {}
+    with tempfile.TemporaryDirectory() as folder:
+        observations = Workspace(workspace_of(options.data, Path(folder, "w"))).observations()
+        observations, everything = (
+            observations.only(observations.variable),
+            standard_targets(observations).only(0),
+        )
+        folds = np.array([fold_of(name, 5) for name in everything.floats])
+        for fold in options.folds:
+            targets = everything.take(folds == fold)
+            known = observations.without(
+                [name for name in observations.floats.index if fold_of(name, 5) == fold]
+            )
+            found = dict(errors_by_step(known, targets))
+            if options.gpboost:
+                peer = GPBoost(everything.take(folds != fold), observations.region)
+                found["GPBoost instead"] = error_rows(targets, *peer.predict(targets.points), np.inf)
+            km = distances(found["the climatology"], everything.take(folds != fold))
+            for step, table in found.items():
+                parts.setdefault(step, []).append(table.assign(distance_km=km))
+    errors = {step: pd.concat(tables, ignore_index=True) for step, tables in parts.items()}
+    print_steps(errors)
+    print_where(errors["+ the sigma network (`neuvec`)"])
 
 
 if __name__ == "__main__":

@@ -1,15 +1,18 @@
 """Does the uncertainty behave? On synthetic oceans, whose truth is known, and on real floats."""
 
 import argparse
+import shutil
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from argo_neuvec import Workspace, import_data
+from argo_neuvec.synthetic.altimeter import altimetry
 from argo_neuvec.synthetic.ocean import SyntheticOcean
-from benchmarks.common import real_table
+from benchmarks.common import add_data, workspace_of
 
 FIRST, LAST = np.datetime64("2023-01-01"), np.datetime64("2023-12-31")
 FIRST_SEED = 101  # not among the oceans that any setting was chosen on
@@ -62,13 +65,26 @@ def largest_steps(workspace: Workspace, lines: int = 8) -> dict[str, float]:
     return steps
 
 
+def whole_maps(folder: Path, ocean: SyntheticOcean) -> Iterator[dict]:
+    workspace, dates = (
+        import_data(folder, ocean.observe(str(FIRST), str(LAST), 40, 25)),
+        "2023-01-15:2023-12-15:30",
+    )
+    workspace.train()
+    yield {"case": "floats alone"} | against_truth(workspace, ocean, dates)
+    import_data(folder, altimetry(ocean, str(FIRST), str(LAST))).train()
+    yield {"case": "with a synthetic altimeter"} | against_truth(workspace, ocean, dates)
+    shutil.rmtree(folder / "grids")
+    yield {"case": "the same model in a gap"} | against_truth(workspace, ocean, dates)
+
+
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--table", type=Path, help="real floats (default: agulhas)")
-    parser.add_argument("--oceans", type=int, default=15, help="independent synthetic ones")
+    add_data(parser)
+    parser.add_argument("--oceans", type=int, default=5, help="independent synthetic ones")
     options = parser.parse_args(arguments)
     with tempfile.TemporaryDirectory() as folder:
-        workspace = import_data(Path(folder, "real"), options.table or real_table("agulhas"))
+        workspace = Workspace(workspace_of(options.data, Path(folder, "w")))
         workspace.train()
         print(
             "At stored profiles, error and sd over a year after: {:.2f}, {:.2f}".format(
@@ -79,16 +95,11 @@ def main(arguments: list[str] | None = None) -> None:
             "Largest step in",
             ", ".join(f"{name}: {step:.3f} °C" for name, step in largest_steps(workspace).items()),
         )
-        scores = []
-        for seed in range(FIRST_SEED, FIRST_SEED + options.oceans):
-            ocean = SyntheticOcean(seed)
-            workspace = import_data(Path(folder, str(seed)), ocean.observe(str(FIRST), str(LAST), 40, 25))
-            workspace.train()
-            scores.append(against_truth(workspace, ocean, "2023-01-15:2023-12-15:30"))
-    if scores:
-        print(
-            f"Whole maps of {len(scores)} synthetic oceans:", pd.DataFrame(scores).mean().round(3).to_dict()
-        )
+        seeds = range(FIRST_SEED, FIRST_SEED + options.oceans)
+        rows = [row for seed in seeds for row in whole_maps(Path(folder, str(seed)), SyntheticOcean(seed))]
+    if rows:
+        print(f"\nWhole maps of {len(seeds)} SYNTHETIC oceans, against their truth:")
+        print(pd.DataFrame(rows).groupby("case", sort=False).mean().round(3))
 
 
 if __name__ == "__main__":

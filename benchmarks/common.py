@@ -1,16 +1,16 @@
-"""What several benchmarks need: whole commands measured, and the real data with their scorers."""
+"""What several benchmarks need: whole commands measured, and a workspace of the user's floats."""
 
-import importlib
+import argparse
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from types import ModuleType
-from typing import NamedTuple
-
-SHARED = Path(os.environ.get("ARGO_NEUVEC_SHARED", Path(__file__).resolve().parents[2] / "shared"))
+from typing import Any, NamedTuple
 
 
 class Cost(NamedTuple):
@@ -35,13 +35,35 @@ def command(*arguments: object) -> Cost:
     return Cost(seconds, usage.ru_utime + usage.ru_stime, megabytes, said)
 
 
+def in_child(function: Callable[..., Any], *arguments: object) -> Any:
+    """So that this process stays small."""
+    with ProcessPoolExecutor(1) as child:
+        return child.submit(function, *arguments).result()
+
+
+def add_data(parser: argparse.ArgumentParser) -> None:
+    summary = "a workspace, or files to import (default: a synthetic ocean)"
+    parser.add_argument("data", type=Path, nargs="*", help=summary)
+
+
+def workspace_of(data: list[Path], folder: Path) -> Path:
+    """A workspace in `folder`, so that the user's own is never changed."""
+    if data and (data[0] / "config.toml").exists():
+        shutil.copytree(data[0], folder)
+    elif data:
+        command("import", folder, *data)
+    else:
+        print("These floats are SYNTHETIC.")
+        in_child(_synthetic, folder)
+    return folder
+
+
+def _synthetic(folder: Path) -> None:
+    from argo_neuvec import import_data
+    from argo_neuvec.synthetic.ocean import SyntheticOcean
+
+    import_data(folder, SyntheticOcean(0).observe("2023-01-01", "2023-12-31"))
+
+
 def real_table(name: str) -> Path:
-    path = SHARED / "data" / f"{name}.parquet"
-    if not path.exists():
-        sys.exit(f"{path} is absent. Set ARGO_NEUVEC_SHARED to the folder that holds data/ and tools/.")
-    return path
-
-
-def scorer(name: str) -> ModuleType:
-    sys.path.append(str(SHARED / "tools"))
-    return importlib.import_module(name)
+    sys.exit(f"Give a table of floats, such as {name}.parquet.")

@@ -1,5 +1,8 @@
-"""`train` and `predict` as whole commands, against GPBoost's fit and predict calls, on all of agulhas."""
+"""`train` and `predict` as whole commands, beside GPBoost's bare calls, and `train` beside other work."""
 
+import argparse
+import subprocess
+import sys
 import tempfile
 import time
 import timeit
@@ -11,65 +14,84 @@ import torch
 from torch.utils.flop_counter import FlopCounterMode
 
 from argo_neuvec import Workspace
-from benchmarks.common import command, real_table, scorer
+from argo_neuvec.evaluation.cross_validation import standard_targets
+from argo_neuvec.observations.profiles import SITE, Points
+from argo_neuvec.products.grids import Grid
+from argo_neuvec.vecchia.blocks import one_core
+from benchmarks.common import Cost, add_data, command, workspace_of
+from benchmarks.gpboost_peer import GPBoost
 from benchmarks.training_step import peak_flops
 
-POINTS = 600_000
+RUNS = 3
 
 
-def grid_points(levels: np.ndarray) -> pd.DataFrame:
-    rows = round((POINTS / len(levels) / 2) ** 0.5)
-    axes = {
-        "pres": levels,
-        "latitude": np.linspace(-50, -30, rows),
-        "longitude": np.linspace(20, 60, 2 * rows),
-    }
-    points = pd.MultiIndex.from_product(axes.values(), names=axes).to_frame(index=False).round(4)
-    return points.assign(time=pd.Timestamp("2024-06-15", tz="UTC"))
+def median(*arguments: object) -> Cost:
+    return sorted(command(*arguments) for _ in range(RUNS))[RUNS // 2]
 
 
-def inner_loop(workspace: Workspace, points: pd.DataFrame) -> str:
-    """Prediction alone on one core, against the peak of a float32 product in the same run."""
-    torch.set_num_threads(1)
-    sites = points[points["pres"] == points["pres"].min()].iloc[::10]
-    mapper, levels = workspace.mapper(), points["pres"].unique()
-    places = sites["time"].dt.tz_localize(None), sites["longitude"], sites["latitude"]
+@one_core()
+def inner_loop(workspace: Workspace, sites: Points, levels: np.ndarray) -> str:
+    """Prediction alone, against the peak of a float32 product in the same run."""
+    mapper, sites = workspace.mapper(), sites.take(slice(8_192))
+    mapper.values(sites, levels)
     with FlopCounterMode(display=False) as counter:
-        mapper.columns(*places, levels)
-    seconds = min(timeit.repeat(lambda: mapper.columns(*places, levels), number=1, repeat=5))
+        mapper.values(sites, levels)
+    seconds = min(timeit.repeat(lambda: mapper.values(sites, levels), number=1, repeat=3))
     rate, peak = counter.get_total_flops() / seconds, peak_flops(torch.float32)
     return (
-        f"A column of {len(levels)} levels takes {1e6 * seconds / len(sites):.0f} µs on one core. Its matrix "
-        f"products, over that time, are {rate / peak:.0%} of the peak of {peak / 1e9:.0f} GFLOP/s."
+        f"A column of {len(levels)} levels takes {1e6 * seconds / len(sites.time):.0f} µs on one core. "
+        f"Its matrix products, over that time, are {rate / peak:.0%} of the peak of {peak / 1e9:.0f} GFLOP/s."
     )
 
 
-def main() -> None:
-    table = real_table("agulhas")
-    holdout, peer = scorer("holdout"), scorer("gpboost_baseline")
-    targets, points = holdout.targets(pd.read_parquet(table)), grid_points(holdout.LEVELS)
-    start = time.perf_counter()
-    models = {pres: peer.fit(level, targets) for pres, level in targets.groupby("pres")}
-    fitted = time.perf_counter()
-    for pres, level in points.groupby("pres"):
-        peer.predict(models[pres], level, targets)
-    fitting, predicting = fitted - start, time.perf_counter() - fitted
+def beside_gpboost(work: Path, training: Cost) -> None:
+    workspace = Workspace(work)
+    observations, day = workspace.observations(), workspace.mapper().well_observed_day()
+    targets = standard_targets(observations)
+    nodes = Grid.over(observations.region, 0.25, day - np.arange(5), targets.levels)
+    axes = [nodes.time, nodes.longitude, nodes.latitude]
+    sites = Points.at(*map(np.ravel, np.meshgrid(*axes, indexing="ij")))
+    table = pd.MultiIndex.from_product([*axes, nodes.pres], names=[*SITE, "pres"]).to_frame(index=False)
+    table.to_parquet(work / "points.parquet")
+    predicting = median("predict", work, work / "points.parquet", "--out", work / "out.parquet")
 
+    start = time.perf_counter()
+    peer = GPBoost(targets, observations.region)
+    fitted = time.perf_counter()
+    peer.predict(sites)
+    rows = {"train": (fitted - start, training)}
+    rows[f"predict {len(table):,} points"] = time.perf_counter() - fitted, predicting
     print("| work | GPBoost | argo-neuvec | times as fast |\n|---|---|---|---|")
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        command("import", folder / "w", table)
-        points.to_csv(folder / "points.csv", index=False)
-        points.to_parquet(folder / "points.parquet")
-        runs = {"train": (fitting, command("train", folder / "w"))}
-        for kind in ("csv", "parquet"):
-            cost = command(
-                "predict", folder / "w", folder / f"points.{kind}", "--out", folder / f"out.{kind}"
-            )
-            runs[f"predict {len(points):,} points, {kind}"] = predicting, cost
-        for work, (theirs, ours) in runs.items():
-            print(f"| {work} | {theirs:.1f} s | {ours.seconds:.1f} s | {theirs / ours.seconds:.1f} |")
-        print(f"\n{inner_loop(Workspace(folder / 'w'), points)}")
+    for name, (theirs, ours) in rows.items():
+        print(f"| {name} | {theirs:.1f} s | {ours.seconds:.1f} s | {theirs / ours.seconds:.1f} |")
+    print(f"\n{inner_loop(workspace, sites, nodes.pres)}", flush=True)
+
+
+def beside_other_work(work: Path, idle: Cost) -> None:
+    with subprocess.Popen([sys.executable, "-c", "while True: pass"]) as spinner:
+        try:
+            busy = command("train", work)
+        finally:
+            spinner.kill()
+    print(f"With one core busy, train takes {busy.seconds / idle.seconds:.2f} times as long.")
+
+
+def evaluate_beside_train(demo: Path) -> None:
+    command("demo", demo, "--no-serve")
+    training, evaluating = command("train", demo).seconds, command("evaluate", demo).seconds
+    print(f"On the SYNTHETIC demo, train takes {training:.1f} s and a first evaluate {evaluating:.1f} s.")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    add_data(parser)
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        work = workspace_of(options.data, Path(folder, "w"))
+        training = median("train", work)
+        beside_gpboost(work, training)
+        beside_other_work(work, training)
+        evaluate_beside_train(Path(folder, "demo"))
 
 
 if __name__ == "__main__":

@@ -58,20 +58,7 @@ class HoldOut:
             if (count := min(CLIMATE_PROFILES, int((seen := ~np.isnan(values)).sum()))) > 1:
                 nearest = values[seen][KDTree(known_places[seen]).query(places, count)[1]]
                 mean[:, level], sd[:, level] = nearest.mean(1), nearest.std(1, ddof=1) + 1e-3
-        return _table(targets, mean, sd, np.inf).dropna()
-
-    def distances(self, errors: pd.DataFrame) -> np.ndarray:
-        """For each row, the km to the nearest known profile within NEARBY_DAYS; NaN if there is none."""
-        time, *place = self.others.points
-        position, sites, nearest = cartesian(*place), errors[SITE].drop_duplicates(), []
-        for moment, km in zip(
-            sites["time"].to_numpy(), cartesian(sites.longitude, sites.latitude), strict=True
-        ):
-            window = slice(*np.searchsorted(time, moment + np.array([-1, 1]) * NEARBY_DAYS * DAY))
-            nearest.append(np.linalg.norm(position[window] - km, axis=1).min(initial=np.inf))
-        return (
-            errors[SITE].merge(sites.assign(km=nearest), how="left")["km"].replace(np.inf, np.nan).to_numpy()
-        )
+        return error_rows(targets, mean, sd, np.inf).dropna()
 
 
 def on_scored_levels(profiles: Profiles, fitted: TrainedModel) -> Profiles:
@@ -88,12 +75,13 @@ def errors_of(predictor: Predictor, targets: Profiles) -> list[pd.DataFrame]:
     """Of each variable. No target is predicted from its own float."""
     found = predictor.columns(targets.points, targets.levels, targets.floats.to_numpy())
     return [
-        _table(targets.only(variable), found.mean[:, variable], found.std[:, variable], float(freedom))
+        error_rows(targets.only(variable), found.mean[:, variable], found.std[:, variable], float(freedom))
         for variable, freedom in enumerate(predictor.freedom)
     ]
 
 
-def _table(targets: Profiles, mean: np.ndarray, sd: np.ndarray, freedom: float) -> pd.DataFrame:
+def error_rows(targets: Profiles, mean: np.ndarray, sd: np.ndarray, freedom: float) -> pd.DataFrame:
+    """A row for each value of the first variable, from predictions [profiles, levels]."""
     profile, level = np.nonzero(~np.isnan(targets.values[:, 0]))
     truth, mean, sd = (values[profile, level].astype(float) for values in (targets.values[:, 0], mean, sd))
     casts = targets.casts.iloc[profile].reset_index(drop=True)
@@ -103,3 +91,13 @@ def _table(targets: Profiles, mean: np.ndarray, sd: np.ndarray, freedom: float) 
 def _place_and_season(points: Points) -> np.ndarray:
     phase = 2 * np.pi * ((points.time - np.datetime64("2000")) / DAY) / 365.2425
     return np.c_[cartesian(*points[1:]), SEASON_KM * np.sin(phase), SEASON_KM * np.cos(phase)]
+
+
+def distances(errors: pd.DataFrame, known: Profiles) -> np.ndarray:
+    """For each row, the km to the nearest known profile within NEARBY_DAYS; NaN if there is none."""
+    time, *place = known.points
+    position, sites, nearest = cartesian(*place), errors[SITE].drop_duplicates(), []
+    for moment, km in zip(sites["time"].to_numpy(), cartesian(sites.longitude, sites.latitude), strict=True):
+        window = slice(*np.searchsorted(time, moment + np.array([-1, 1]) * NEARBY_DAYS * DAY))
+        nearest.append(np.linalg.norm(position[window] - km, axis=1).min(initial=np.inf))
+    return errors[SITE].merge(sites.assign(km=nearest), how="left")["km"].replace(np.inf, np.nan).to_numpy()

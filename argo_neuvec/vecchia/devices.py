@@ -1,6 +1,7 @@
 """Where the work runs, and in what precision."""
 
 from contextlib import AbstractContextManager, nullcontext
+from typing import Any
 
 import torch
 
@@ -26,6 +27,13 @@ def choose_device(name: str = "auto") -> torch.device:
 def search_device(device: torch.device) -> torch.device:
     """Where to find neighbours for a model on `device`. MPS is suspect in the search's integer steps."""
     return torch.device("cpu") if device.type == "mps" else device
+
+
+def moved(batch: Any, device: torch.device) -> Any:
+    """A tensor, or a tuple or named tuple of them, to any depth."""
+    if isinstance(batch, tuple):
+        return getattr(batch, "_make", tuple)(moved(part, device) for part in batch)
+    return None if batch is None else batch.to(device)
 
 
 def has_bfloat16(device: torch.device) -> bool:

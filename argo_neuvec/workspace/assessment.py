@@ -11,7 +11,7 @@ import xarray as xr
 
 from argo_neuvec.covariates.store import GridStore
 from argo_neuvec.errors import UserError
-from argo_neuvec.evaluation.holdout import NEWEST_PROFILES, HoldOut
+from argo_neuvec.evaluation.holdout import NEWEST_PROFILES, HoldOut, distances
 from argo_neuvec.evaluation.scores import of_each_variable, scores_by_float, without_floats
 from argo_neuvec.evaluation.suspects import screened_floats, suspect_floats
 from argo_neuvec.files import write_json
@@ -48,7 +48,7 @@ def assess(folder: Path, observations: Observations, grids: GridStore, synthetic
         findings.append(
             Findings(
                 variable,
-                table.assign(distance_km=hold_out.distances(table)),
+                table.assign(distance_km=distances(table, hold_out.others)),
                 {model: scores_by_float(rows) for model, rows in errors.items()},
                 {label: without_floats(scores_by_float(rows[number])) for label, rows in without.items()},
             )

@@ -10,7 +10,7 @@ from scipy.stats import t as student
 from argo_neuvec import UserError, Workspace, import_data
 from argo_neuvec.cli import main
 from argo_neuvec.evaluation.cross_validation import STANDARD_LEVELS
-from argo_neuvec.evaluation.holdout import HoldOut
+from argo_neuvec.evaluation.holdout import HoldOut, distances
 from argo_neuvec.evaluation.suspects import suspect_floats
 from argo_neuvec.models.trained import TrainedModel, fit, held_out
 from argo_neuvec.synthetic.ocean import SyntheticOcean
@@ -102,7 +102,7 @@ def test_distances_are_to_the_nearest_recent_profile(workspace):
     asked = known.assign(
         latitude=known["latitude"] + 0.01, time=known["time"] + pd.to_timedelta([0, 900], "D")
     )
-    np.testing.assert_allclose(hold_out.distances(asked), [1.112, np.nan], atol=0.001)
+    np.testing.assert_allclose(distances(asked, hold_out.others), [1.112, np.nan], atol=0.001)
 
 
 def test_cross_validation_is_training_without_each_fold_and_publishes_nothing(tmp_path, capsys):

@@ -38,6 +38,7 @@ class Design:
     lasting: int = 24
     km_a_day: float = 10.0  # among the recent ones
     reach_km: float = 1000.0
+    lasting_reach_km: float = 1000.0
     taper_share: float = 0.3  # the outer part of a neighbourhood's radius, over which a profile fades
     spread_km: float = 150.0
     visit_days: float = 8.0
@@ -50,6 +51,11 @@ class Design:
     season_days: float = 20.0
     km_a_day_of_unseen_season: float = 5.0
     broad_share: float = 0.05  # of the variance of joint draws
+
+    @property
+    def reach_days(self) -> int:
+        """No profile further off in time is a neighbour."""
+        return 1 + int(max(self.reach_km / self.km_a_day, self.lasting_reach_km / self.slow_km_a_day))
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self)

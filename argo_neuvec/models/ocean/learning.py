@@ -19,10 +19,12 @@ from argo_neuvec.models.ocean.learning_network import learn_network
 from argo_neuvec.models.ocean.model import OceanModel
 from argo_neuvec.models.ocean.search import first_of_each_visit, metric
 from argo_neuvec.observations.dataset import Observations
-from argo_neuvec.observations.profiles import Profiles, levels_between
+from argo_neuvec.observations.profiles import DAY, Profiles, levels_between
 from argo_neuvec.observations.screening import screened
+from argo_neuvec.vecchia.devices import search_device
 
 MOST_PROFILES = 200_000  # that the means are fitted to
+MOST_IN_REACH = 100_000  # profiles, on either side of a day
 PERIODS = 4  # of an archive with more, that the network learns from
 KNOT_STEP = 1.4  # in stretched pressure
 USUAL_WIDTH = 48
@@ -43,12 +45,14 @@ def learn(observations: Observations, grids: GridStore | None, seed: int, device
         model.visited.copy_(torch.from_numpy(visited))
         model.usual_gap.fill_(_usual_gap(sample))
         model.unseen_days.copy_(torch.from_numpy(_unseen_days(sample)))
-        pool = Pool(model.to(device), sample, grids, design.fields)
-        learn_means(model, pool)
+        # MPS takes only the optimiser's steps: the search, threads and large products are suspect there.
+        pool = Pool(model.to(search_device(device)), sample, grids, design.fields)
+        learn_means(model, pool, device)
         if thinning > 1:
-            learn_network(model, _periods(model, observations, grids, np.sort(pool.points.time)), PERIODS)
+            del pool
+            learn_network(model, _periods(model, observations, grids, sample.points.time), PERIODS, device)
         else:
-            learn_network(model, [pool], 1)
+            learn_network(model, [pool], 1, device)
     return model.eval()
 
 
@@ -71,7 +75,11 @@ def _design(sample: Profiles, variables: list[str], grids: GridStore | None, thi
         rows.sum() >= FEWEST_WITH_A_FIELD and sample.floats[rows].nunique() >= 2 * FOLDS for rows in used
     ]
     fields = tuple(name for name, kept in zip(design.fields, enough, strict=True) if kept)
-    return replace(design, fields=fields, slow_km_a_day=_slowest_speed(sample, design, thinning))
+    speed, reach = _slowest_speed(sample, design, thinning), design.lasting_reach_km
+    if thinning > 1:  # a map of a large archive must not need years of it in memory
+        days = np.ptp(sample.points.time) / DAY * MOST_IN_REACH / (len(sample) * thinning)
+        reach = float(np.clip(speed * days, 2 * RADIUS_KM, reach))
+    return replace(design, fields=fields, slow_km_a_day=speed, lasting_reach_km=reach)
 
 
 def _slowest_speed(sample: Profiles, design: Design, thinning: float) -> float:
@@ -91,7 +99,7 @@ def _periods(
 ) -> Iterator[Pool]:
     """Stretches of the archive at its full density."""
     design = model.design
-    half = np.timedelta64(int(design.reach_km / design.slow_km_a_day / 2), "D")
+    half = np.timedelta64(design.reach_days // 2, "D")
     for middle in times[len(times) // (2 * PERIODS) :: len(times) // PERIODS + 1]:
         profiles = screened(
             observations.between(middle - half, middle + half), observations, design.screening

@@ -20,8 +20,9 @@ from argo_neuvec.models.ocean.inputs import field_of_each_column
 from argo_neuvec.models.ocean.mean import Mean, MeanBatch
 from argo_neuvec.models.ocean.model import OceanModel
 from argo_neuvec.vecchia.blocks import in_blocks, one_core
+from argo_neuvec.vecchia.devices import moved
 from argo_neuvec.vecchia.kernels import krige
-from argo_neuvec.vecchia.training import train
+from argo_neuvec.vecchia.training import Optimiser, train
 
 MOST_CHECKED = 3_000
 FIELD_DROPOUT = 0.25
@@ -51,11 +52,12 @@ class Targets(NamedTuple):
 class Schedule(NamedTuple):
     steps: int
     check_every: int
-    optimiser: str
+    optimiser: Optimiser
     learning_rate: float
+    device: torch.device
 
 
-def learn_means(model: OceanModel, pool: Pool) -> None:
+def learn_means(model: OceanModel, pool: Pool, device: torch.device) -> None:
     statistics.set_levels(model, pool)
     targets, raw = _targets(model, pool), model.mean_inputs(pool.sites)
     at_knots = interpolate(pool.values.flatten(0, 1), pool.levels, model.knots).view(-1, *model.level.shape)
@@ -70,7 +72,7 @@ def learn_means(model: OceanModel, pool: Pool) -> None:
         return model.usual(pool.sites.take(rows), inputs[rows], members)
 
     schedule = Schedule(
-        int(np.clip(count / 10, 700, 4_000)), int(np.clip(count / 150, 20, 200)), "soap", 5e-3
+        int(np.clip(count / 10, 700, 4_000)), int(np.clip(count / 150, 20, 500)), "soap", 5e-3, device
     )
     _fit(model.climatology, targets, inputs.expand(FOLDS, -1, -1), None, noisy, schedule)
     statistics.set_trend(model, pool, at_knots - _blind(usual, targets.fold)[0], targets.weight)
@@ -78,7 +80,7 @@ def learn_means(model: OceanModel, pool: Pool) -> None:
     model.climatology.correlation = statistics.correlation_of((at_knots - mu) / log_s.exp(), targets.weight)
     if model.gridded is not None:
         base = torch.cat(in_blocks(lambda rows: usual(rows, slice(None))[0], count, 4_096), 1)
-        _learn_gridded(model, model.gridded, pool, targets, inputs, base, at_knots, blur)
+        _learn_gridded(model, model.gridded, pool, targets, inputs, base, at_knots, blur, device)
 
 
 def folds_and_weights(model: OceanModel, pool: Pool) -> tuple[Tensor, Tensor]:
@@ -118,8 +120,12 @@ def _learn_gridded(
     base: Tensor,
     at_knots: Tensor,
     blur: Tensor,
+    device: torch.device,
 ) -> None:
-    gridded, field_of = pool.gridded(torch.arange(len(inputs))), field_of_each_column(model.design)
+    gridded, field_of = (
+        pool.gridded(torch.arange(len(inputs), device=inputs.device)),
+        field_of_each_column(model.design),
+    )
     fields = slice(-len(field_of) - mean.fields, -mean.fields)
     statistics.set_field_scales(model, mean, gridded, fields)
     inputs, base = model.gridded_inputs(inputs, base, gridded), base.flatten(2)
@@ -132,7 +138,7 @@ def _learn_gridded(
 
     targets = targets._replace(weight=targets.weight * gridded.used.any(1))
     steps = int(np.clip(len(at_knots) / 30, 600, 2_000))
-    _fit(mean, targets, inputs, base, noisy, Schedule(steps, steps // 10, "adamw", 1e-2))
+    _fit(mean, targets, inputs, base, noisy, Schedule(steps, steps // 10, "adamw", 1e-2, device))
     mu, log_s = _blind(lambda rows, own: mean(inputs[own, rows], base[own, rows], own), targets.fold)
     mean.correlation = statistics.correlation_of((at_knots - mu) / log_s.exp(), targets.weight)
 
@@ -159,7 +165,8 @@ def _fit(
         tickets = torch.rand(FOLDS, size, device=device) * cumulative[:, -1:]
         rows = torch.searchsorted(cumulative, tickets, right=True).clamp_max(count - 1)
         own_base, x = None if base is None else base[members, rows], noisy(inputs[members, rows])
-        return MeanBatch(x, own_base, less_kriged[members, rows], importance[rows], targets.to_levels)
+        batch = MeanBatch(x, own_base, less_kriged[members, rows], importance[rows], targets.to_levels)
+        return moved(batch, schedule.device)
 
     def kriged(errors: Tensor, weights: Weights) -> Tensor:
         found = embedding_bag(weights.neighbours, errors, per_sample_weights=weights.beta, mode="sum")
@@ -167,7 +174,12 @@ def _fit(
 
     def check(member: slice) -> float:
         """Renew what the member is fitted to, and return its error on the floats that it is blind to."""
-        mu = mean(inputs[member], None if base is None else base[member], member)[0][0]
+
+        def evaluate(rows: slice) -> Tensor:
+            given = inputs[member, rows], None if base is None else base[member, rows]
+            return mean(*moved(given, schedule.device), member)[0][0].to(device)
+
+        mu = torch.cat(in_blocks(evaluate, count, 4_096))
         errors = (targets.values - mu @ targets.to_levels).nan_to_num().flatten(1)
         errors, blind = errors * (targets.weight > 0)[:, None], targets.fold == member.start
         if checks > 1:  # at first, the errors are the mean's own
@@ -183,9 +195,12 @@ def _fit(
         return sum(check(slice(fold, fold + 1)) for fold in range(FOLDS))
 
     train(
-        mean,
+        mean.to(schedule.device),
         next_batch,
-        **schedule._asdict(),
+        schedule.steps,
+        check_every=schedule.check_every,
+        optimiser=schedule.optimiser,
+        learning_rate=schedule.learning_rate,
         final_learning_rate=schedule.learning_rate / 5,
         weight_decay=0.1,
         average=0.96,
@@ -193,6 +208,7 @@ def _fit(
         patience=3,
         label="learning the mean",
     )
+    mean.to(device)
 
 
 def _first_weights(pool: Pool, chosen: Tensor, own_float: bool) -> Weights:

@@ -13,6 +13,7 @@ from argo_neuvec.models.ocean.learning_mean import folds_and_weights, some_dropp
 from argo_neuvec.models.ocean.model import OceanModel
 from argo_neuvec.models.ocean.network import Examples, Surroundings
 from argo_neuvec.vecchia.blocks import in_blocks, one_core
+from argo_neuvec.vecchia.devices import moved
 from argo_neuvec.vecchia.scores import reach_95
 from argo_neuvec.vecchia.training import train
 
@@ -20,7 +21,7 @@ MOST_EXAMPLES, MOST_CALIBRATED = 24_000, 6_000
 BATCH = 64
 
 
-def learn_network(model: OceanModel, pools: Iterable[Pool], count: int) -> None:
+def learn_network(model: OceanModel, pools: Iterable[Pool], count: int, device: torch.device) -> None:
     """From `count` pools."""
     parts, weights, gridded = zip(
         *(part for pool in pools for part in _examples(model, pool, MOST_EXAMPLES // count)), strict=True
@@ -32,28 +33,33 @@ def learn_network(model: OceanModel, pools: Iterable[Pool], count: int) -> None:
     usual = examples.scale.square().mean(0).sqrt()
     examples = examples._replace(scale=examples.scale / usual)
 
-    floats, network = sum(map(len, model.folds)), model.network
+    floats, network = sum(map(len, model.folds)), model.network.to(device)
     steps = int(np.clip(floats / 3 + 70, 80, 1_200) * (1.25 if model.design.fields else 1))
     batches = iter(torch.multinomial(weight, steps * BATCH, replacement=True).split(BATCH))
     common = [*network.kernel.parameters(recurse=False), network.log_freedom]
+    local = list(network.kernel.local.parameters())
+    rest = [each for each in network.parameters() if not any(each is known for known in (*common, *local))]
     groups: list[dict] = [
-        {"params": [weight for weight in common if weight.numel()], "lr": 3e-2, "weight_decay": 0},
-        {"params": list(network.kernel.local.parameters()), "lr": 2e-3},
-        {"params": [*network.variance.parameters(), network.slopes], "lr": 6e-3},
+        {
+            "params": [each for each in own if each.requires_grad and each.numel()],
+            "lr": rate,
+            "weight_decay": decay,
+        }
+        for own, rate, decay in ((common, 3e-2, 0.0), (local, 2e-3, 0.1), (rest, 6e-3, 0.1))
     ]
     one_core()(train)(
         network,
-        lambda: examples.take(next(batches)),
+        lambda: moved(examples.take(next(batches)), device),
         steps,
         optimiser="soap",
         learning_rate=3e-2,
         final_learning_rate=6e-4,
         warmup=0.05,
-        weight_decay=0.1,
         groups=groups,
         clip=1,
         label="learning the covariance",
     )
+    network.to(weight.device)
     for case in range(2):
         rows = (with_fields == bool(case)).nonzero()[:, 0]
         if len(rows := rows[torch.randperm(len(rows), device=rows.device)[:MOST_CALIBRATED]]):

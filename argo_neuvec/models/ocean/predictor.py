@@ -72,7 +72,7 @@ class OceanPredictor:
         self.fields = tuple(name for name in model.design.fields if name in fields)
         self.freedom = model.network.freedom.detach().cpu().numpy().astype(float)
         self._members, self._periods = slice(None), Recent[Period](2)
-        self._reach = np.timedelta64(int(model.design.reach_km / model.design.slow_km_a_day) + 1, "D")
+        self._reach = np.timedelta64(model.design.reach_days, "D")
         days = observations.by_day
         self._whole = days.sum() <= HELD_WHOLE or np.ptp(days.index.to_numpy()) <= self._reach
 

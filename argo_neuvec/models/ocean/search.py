@@ -41,10 +41,10 @@ class Search:
         """None is of the site's own float, and none lies across land."""
         design = self.design
         recent, recent_taper, gap = self._tapered(
-            self.recent, metric(sites, design.km_a_day), design.recent, floats
+            self.recent, metric(sites, design.km_a_day), design.recent, design.reach_km, floats
         )
         lasting, taper, _ = self._tapered(
-            self.lasting, metric(sites, design.slow_km_a_day), design.lasting, floats
+            self.lasting, metric(sites, design.slow_km_a_day), design.lasting, design.lasting_reach_km, floats
         )
         lasting = self.visits[lasting]
         # A profile in both sets counts once, as much as it does in either.
@@ -64,11 +64,11 @@ class Search:
         return Neighbourhoods(index, taper * torch.from_numpy(openness(*ends)).to(taper), gap)
 
     def _tapered(
-        self, index: NeighbourIndex, queries: Tensor, count: int, floats: Tensor | None
+        self, index: NeighbourIndex, queries: Tensor, count: int, reach: float, floats: Tensor | None
     ) -> tuple[Tensor, Tensor, Tensor]:
         """Weights fall to zero at the distance of the next nearest, or at the reach if that is less."""
         found = index.nearest(queries, count + 1, floats)
-        edge = found.distance[:, -1:].clamp(1, self.design.reach_km)
+        edge = found.distance[:, -1:].clamp(1, reach)
         taper = ((1 - found.distance[:, :-1] / edge) / self.design.taper_share).clamp(0, 1)
         return found.index[:, :-1], taper, found.distance[:, 0]
 

@@ -128,14 +128,23 @@ def test_the_mapped_field_is_surer_than_a_measurement_and_most_so_beside_a_float
     assert later["temperature_variance_fraction"].max() <= 1
 
 
-def test_an_archive_read_a_period_at_a_time_gives_the_same_map(trained, monkeypatch):
+def test_an_archive_read_a_period_at_a_time_gives_the_same_map(trained):
     days = ["2023-01-05", "2023-07-01", "2024-03-01"]
     maps = []
     for whole in (True, False):
         workspace = Workspace(trained)
         predictor = workspace.mapper().predictor
-        design = replace(predictor.model.design, slow_km_a_day=10.0)
-        monkeypatch.setattr(predictor.model, "design", design)
+        predictor.model.design = replace(predictor.model.design, slow_km_a_day=5.0, lasting_reach_km=500.0)
         predictor._reach, predictor._whole = np.timedelta64(101, "D"), whole
         maps.append(workspace.map(days, 200, resolution=2)["temperature"])
     np.testing.assert_allclose(*maps, atol=1e-3)
+
+
+def test_maps_and_draws_make_no_tensor_off_the_models_device(trained):
+    """With meta as the default, a tensor that did not follow the model would refuse to mix with its own."""
+    expected = Workspace(trained).map("2023-06-01", 200, resolution=3)["temperature"]
+    mapper, points = Workspace(trained).mapper(), Points.at("2023-06-01", expected["longitude"], 36)
+    with torch.device("meta"):
+        found = mapper.values(points, np.array([200.0]))["temperature"][:, 0]
+        mapper.predictor.columns(points, np.array([200.0]), np.array(["1"] * len(found)))
+    np.testing.assert_allclose(found[2:], expected.sel(latitude=36).squeeze()[2:], atol=1e-3)
