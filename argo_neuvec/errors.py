@@ -2,7 +2,16 @@
 
 
 class UserError(Exception):
-    """Its message names the cause and the cure; the command line shows it without a traceback."""
+    """Its message names the cause and the cure; the command line shows it without a traceback.
+
+    Examples
+    --------
+    >>> try:
+    ...     workspace.map(pressure=9000)
+    ... except UserError as error:
+    ...     print(str(error)[:33])
+    The pressure 9000 dbar is outside
+    """
 
     exit_code = 1
 

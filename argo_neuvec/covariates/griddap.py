@@ -12,8 +12,9 @@ from urllib.parse import quote
 import numpy as np
 
 from argo_neuvec.covariates.fields import Field
-from argo_neuvec.covariates.recognising import CLASSIC, check_whole
+from argo_neuvec.covariates.recognising import CLASSIC
 from argo_neuvec.geo.region import Region
+from argo_neuvec.observations.readers import netcdf_header
 from argo_neuvec.observations.sources import http
 from argo_neuvec.observations.sources.base import SourceError, TooLarge, Transient
 from argo_neuvec.observations.sources.retry import retrying
@@ -121,8 +122,8 @@ class Griddap:
         try:
             if body[:4] not in CLASSIC:
                 raise ValueError
-            check_whole(path)
-        except (ValueError, TypeError, LookupError):
+            netcdf_header.check(path)
+        except (ValueError, OSError):
             raise Transient("the reply is not a whole NetCDF file") from None
 
 

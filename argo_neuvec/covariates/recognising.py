@@ -3,13 +3,12 @@
 import re
 import subprocess
 import sys
-import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from argo_neuvec.covariates.fields import FIELDS
-from argo_neuvec.observations.readers import columns, naming
+from argo_neuvec.observations.readers import columns, naming, netcdf_header
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -92,29 +91,19 @@ def separate(files: Sequence[Path]) -> tuple[list[Path], list[Path]]:
         with naming(path), path.open("rb") as file:
             signatures[path] = file.read(4)
     _try_opening([path for path in files if signatures[path] == HDF5])
-    gridded = {path for path in files if signatures[path] in (*CLASSIC, HDF5) and _is_gridded_file(path)}
+    netcdf = [path for path in files if signatures[path] in (*CLASSIC, HDF5)]
+    gridded = {path for path in netcdf if _is_gridded_file(path, signatures[path] in CLASSIC)}
     return [path for path in files if path in gridded], [path for path in files if path not in gridded]
 
 
-def check_whole(path: Path) -> None:
-    """The NetCDF library reads a classic file that is cut short as if zeros followed. SciPy notices."""
-    from scipy.io import netcdf_file
-
-    with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
-        if file.read(4) in CLASSIC[:2]:
-            file.seek(0)
-            netcdf_file(file, mmap=True).close()
-
-
-def _is_gridded_file(path: Path) -> bool:
+def _is_gridded_file(path: Path, classic: bool) -> bool:
     import netCDF4  # slow to load, and tables do not need it
 
     with naming(path):
+        if classic:  # the library reads one that is cut short as if zeros followed
+            netcdf_header.check(path)
         with netCDF4.Dataset(path.absolute()) as dataset:
-            gridded = is_gridded({name: (v.dimensions, v.__dict__) for name, v in dataset.variables.items()})
-        if gridded:
-            check_whole(path)
-    return gridded
+            return is_gridded({name: (v.dimensions, v.__dict__) for name, v in dataset.variables.items()})
 
 
 def _try_opening(files: Sequence[Path]) -> None:

@@ -36,9 +36,19 @@ CONFIG = "config.toml"
 class Workspace:
     """The folder that `argo-neuvec init` or `argo_neuvec.import_data` made.
 
-    Public: `path`, `train`, `evaluate`, `predict`, `map`, `write_map` and `derive`. Dates are text, dates or
-    timestamps in UTC, and pressures are in dbar. Either may be one, a list, or a range as "FIRST:LAST:STEP".
-    A region is (west, east, south, north).
+    Its public members are `path`, `train`, `evaluate`, `predict`, `map`, `write_map` and `derive`. Dates are
+    text, dates or timestamps in UTC, and pressures are in dbar.
+
+    Parameters
+    ----------
+    path
+        The folder, which holds `config.toml`.
+
+    Examples
+    --------
+    >>> workspace = Workspace("demo")
+    >>> workspace.path.name
+    'demo'
     """
 
     def __init__(self, path: str | Path) -> None:
@@ -56,7 +66,29 @@ class Workspace:
     def train(
         self, model: str | None = None, seed: int = 0, device: str = "auto", publish: bool = True
     ) -> Path:
-        """Fit `model` (by default, the configuration's) without the held-out floats. Returns its folder."""
+        """Fit a model to all but the held-out floats, and keep it in the workspace.
+
+        Parameters
+        ----------
+        model
+            "neuvec", "neuvec-paper", "mt15", "sm" or "dtsm". The default is the configuration's.
+        seed
+            The same seed and profiles give the same model.
+        device
+            "cpu", "cuda", "mps", or "auto" for CUDA if there is any and else the CPU.
+        publish
+            Whether maps are made with it from now on.
+
+        Returns
+        -------
+        pathlib.Path
+            The new model's folder.
+
+        Examples
+        --------
+        >>> workspace.train("mt15", publish=False).name
+        '0002'
+        """
         from argo_neuvec.models.trained import fit
 
         name, registry = model or self.config.model, self.registry
@@ -74,7 +106,29 @@ class Workspace:
         return folder
 
     def evaluate(self, folder: str | Path | None = None, *, folds: int | None = None) -> dict[str, Any]:
-        """Score the published model on the held-out floats. Its folder gets scores.json and report.html."""
+        """Score a model on floats that it has not seen. Its folder gets scores.json and report.html.
+
+        Parameters
+        ----------
+        folder
+            Of a model that `train` made. The default is the published one.
+        folds
+            Cross-validate instead: fit the configuration's model again without each of this many folds of
+            floats, and pool the errors. Nothing is stored or published.
+
+        Returns
+        -------
+        dict
+            `mse`, `nll`, `coverage_95` and `interval_score`, each with its standard error by float (such as
+            `mse_se`), and the same `by_float`, and for the `peers` or `by_fold`. With both variables, these
+            are temperature's, and salinity's are under "salinity".
+
+        Examples
+        --------
+        >>> scores = workspace.evaluate()
+        >>> scores["mse"] < scores["peers"]["climatology"]["mse"]
+        True
+        """
         if folds is not None:
             from argo_neuvec.evaluation.cross_validation import cross_validate
 
@@ -90,7 +144,26 @@ class Workspace:
             return assess(folder, self.observations(), self.grids, self.store.synthetic)
 
     def predict(self, points: pd.DataFrame) -> pd.DataFrame:
-        """`points` (`time`, `longitude`, `latitude`, `pres`) with the prediction in four more columns."""
+        """Predict what a float would measure at each point.
+
+        Parameters
+        ----------
+        points
+            A table with the columns `time`, `longitude`, `latitude` and `pres`, and any others.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `points`, with the estimate, its standard deviation and its 95% interval for each variable, and
+            a column such as `sea_level_used` for each gridded field of the model.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> points = pd.DataFrame({"time": "2023-06-01", "longitude": -60, "latitude": 35, "pres": [10, 200]})
+        >>> list(workspace.predict(points))[4:]
+        ['temperature', 'temperature_std', 'lower_95', 'upper_95']
+        """
         found = self.mapper().predict(request.points(points))
         return tables.with_columns(points, {name: found[name].to_numpy() for name in found})
 

@@ -1,6 +1,5 @@
 """Both variables and any layer, in a new workspace and in one that grows to them."""
 
-import doctest
 import json
 
 import numpy as np
@@ -10,7 +9,6 @@ import pytest
 from argo_neuvec import UserError, Workspace, import_data
 from argo_neuvec.cli import main
 from argo_neuvec.refresh.status import describe, status
-from argo_neuvec.workspace import exchange
 from tests.observations import servers
 from tests.observations.floats import assert_holds, command, float_table, workspace_for
 
@@ -26,10 +24,6 @@ def files(tmp_path, monkeypatch):
     DEEP.to_parquet("deep.parquet")
     for name, rows in DEEP.groupby(DEEP["cycle_number"] % 2):
         rows.to_parquet(f"part{name}.parquet")
-
-
-def test_the_example_of_import_data():
-    assert doctest.testmod(exchange) == (0, 4)
 
 
 def test_both_variables_are_counted_exported_and_reported(capsys):
