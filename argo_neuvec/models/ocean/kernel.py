@@ -17,6 +17,7 @@ RANGES = {
 }
 AMPLITUDES = (0.85, 0.55, 0.3, 0.22)  # of those three, and of the nugget
 RANGE_OF_OFFSET = [0, 1, 2, 3, 4, 4]
+LOG2E = math.log2(math.e)
 TILE = 128  # sites whose matrices fit the cache together
 
 
@@ -87,21 +88,23 @@ class Mixture(torch.autograd.Function):
 
     @staticmethod
     def forward(ctx: Any, points: Tensor, variances: Tensor, smoothness: Tensor) -> Tensor:
-        norms = points.square().sum(2, keepdim=True) * (1 + 4e-6)  # more than the product below rounds off
+        scaled = points * LOG2E
+        norms = scaled.square().sum(2, keepdim=True) * (1 + 4e-6)  # more than the product below rounds off
         ones = torch.ones_like(norms)
-        left = torch.cat([-2 * points, norms + Mixture.SOFTENING, ones], 2)
-        squares = left.mT @ torch.cat([points, ones, norms], 2)
+        left = torch.cat([-2 * scaled, norms + Mixture.SOFTENING * LOG2E**2, ones], 2)
+        squares = left.mT @ torch.cat([scaled, ones, norms], 2)
         squares.diagonal(dim1=2, dim2=3).zero_()
         # Torch leaves sqrt and exp to MKL, which is three times as slow as these on other makers' processors.
-        distance = squares.clamp_(1e-20, Mixture.FURTHEST**2).rsqrt().mul_(squares)
-        decay = torch.mul(distance, -math.log2(math.e), out=squares).exp2_()
+        decay = squares.clamp_(1e-20, (Mixture.FURTHEST * LOG2E) ** 2).rsqrt()
+        exponent = torch.addcmul(squares.new_zeros(()), squares, decay, value=-1, out=squares)
+        torch.exp2(exponent, out=decay)
         slopes = torch.cat([smoothness[None], smoothness.new_ones(2)])
         if any(ctx.needs_input_grad):
-            ctx.save_for_backward(points, variances, slopes, decay, distance.clone())
-        bent, total = distance.mul_(decay), torch.zeros_like(decay[:, 0])
-        for part, variance in enumerate(variances.T[..., None, None]):
-            total.addcmul_(decay[:, part], variance).addcmul_(bent[:, part], variance * slopes[part])
-        return total
+            ctx.save_for_backward(points, variances, slopes, decay, exponent / -LOG2E)
+        sizes, bends = variances[..., None, None], (variances * slopes / -LOG2E)[..., None, None]
+        factor = exponent.mul_(bends).add_(sizes)
+        total = factor[:, 0] * decay[:, 0]
+        return total.addcmul_(factor[:, 1], decay[:, 1]).addcmul_(factor[:, 2], decay[:, 2])
 
     @staticmethod
     def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, Tensor, Tensor]:
