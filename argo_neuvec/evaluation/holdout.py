@@ -49,9 +49,8 @@ class HoldOut:
 
     def climatology_errors(self, fitted: TrainedModel, variable: int) -> pd.DataFrame:
         """The same values, predicted as the mean of the nearest profiles in place and season, of any year."""
-        targets, known = (
-            on_scored_levels(each, fitted).only(variable) for each in (self.targets, self.others)
-        )
+        targets = on_scored_levels(self.targets, fitted).only(variable)
+        known = self.others.on(np.searchsorted(self.others.levels, targets.levels)).only(variable)
         mean, sd = np.full((2, len(targets), len(targets.levels)), np.nan)
         known_places, places = _place_and_season(known.points), _place_and_season(targets.points)
         for level, values in enumerate(known.values[:, 0].T):
@@ -62,9 +61,10 @@ class HoldOut:
 
 
 def on_scored_levels(profiles: Profiles, fitted: TrainedModel) -> Profiles:
-    """On about LEVELS levels, evenly spread over those that the model knows."""
+    """On about LEVELS levels, evenly spread over those that the model knows and the profiles reach."""
     top, bottom = fitted.facts["pressures"]
-    within = np.flatnonzero((top <= profiles.levels) & (profiles.levels <= bottom))
+    reached = ~np.isnan(profiles.values).all((0, 1))
+    within = np.flatnonzero((top <= profiles.levels) & (profiles.levels <= bottom) & reached)
     if not len(pres := profiles.levels[within]):
         raise UserError("The model knows none of the pressures in config.toml. Run `argo-neuvec train`.")
     wanted = pres[0] + (pres[-1] - pres[0]) * (np.arange(LEVELS) + 0.25) / LEVELS

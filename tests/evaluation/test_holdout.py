@@ -125,3 +125,11 @@ def test_cross_validation_is_training_without_each_fold_and_publishes_nothing(tm
     assert scores["by_fold"]["1"]["mse"] == pytest.approx(squares.mean(), rel=1e-3)
     with pytest.raises(UserError, match="from 2 folds"):
         workspace.evaluate(folds=1)
+
+
+def test_floats_of_one_level_are_scored_there_and_the_other_pressures_get_a_warning(tmp_path, capsys):
+    floats = few_floats().drop_duplicates(["platform_number", "cycle_number"]).assign(pres=200.0)
+    workspace = import_data(tmp_path, floats)
+    assert main(["train", str(tmp_path)]) == 0
+    assert "temperature only from 19" in capsys.readouterr().err
+    assert 0 < workspace.score(workspace.published())["mse"] < floats["temp"].var()

@@ -1,5 +1,6 @@
 """Fitting the default model: its design, its means, and then the Vecchia process on their blind errors."""
 
+import logging
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -22,6 +23,8 @@ from argo_neuvec.observations.dataset import Observations
 from argo_neuvec.observations.profiles import DAY, Profiles, levels_between
 from argo_neuvec.observations.screening import screened
 from argo_neuvec.vecchia.devices import search_device
+
+log = logging.getLogger(__name__)
 
 MOST_PROFILES = 200_000  # that the means are fitted to
 MOST_IN_REACH = 100_000  # profiles, on either side of a day
@@ -63,6 +66,14 @@ def _design(sample: Profiles, variables: list[str], grids: GridStore | None, thi
             raise UserError(
                 f"Only {count} of the profiles have {name} at any one pressure, too few to learn from. "
                 "Fetch or import more, or change `variable` or the pressures in config.toml."
+            )
+    for name, own in zip(variables, counts >= 3, strict=True):
+        top, bottom = sample.levels[own][[0, -1]]
+        if bottom - top < 0.7 * np.ptp(sample.levels):
+            log.warning(
+                "The profiles have %s only from %.0f to %.0f dbar. Outside that, its maps repeat the nearest "
+                "values, and their intervals do not hold.",
+                *(name, top, bottom),
             )
     reached = sample.levels[counts.max(0) >= 3]
     knots = levels_between(reached[0], max(reached[-1], reached[0] + 1), KNOT_STEP)
