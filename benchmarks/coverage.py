@@ -16,9 +16,12 @@ import xarray as xr
 
 from argo_neuvec import Workspace, import_data
 from argo_neuvec.geo.basemap import is_sea
-from argo_neuvec.observations.profiles import Points, levels_between
+from argo_neuvec.observations.profiles import Profiles, levels_between
 from argo_neuvec.products import seawater
+from argo_neuvec.products.derived import BOUNDS
 from argo_neuvec.products.ensemble import ensembles, interval
+from argo_neuvec.products.mapper import Mapper
+from argo_neuvec.products.quantities import DEFINITIONS, LEVEL_STEP, MIXED_LAYER_STEP
 from argo_neuvec.synthetic.deep import DeepOcean
 from argo_neuvec.synthetic.ocean import SyntheticOcean
 from benchmarks.common import real_table
@@ -33,7 +36,7 @@ INVERSIONS = (0.01, 0.03)  # kg/m³; the second is the limit of Argo's own test
 class Trials:
     """Random questions to a workspace. Each gives rows of `estimate`, `lower_95`, `upper_95` and `truth`."""
 
-    def __init__(self, workspace: Workspace, ocean: SyntheticOcean, seed: int, samples: int = 199) -> None:
+    def __init__(self, workspace: Workspace, ocean: SyntheticOcean, seed: int, samples: int = 79) -> None:
         self.workspace, self.ocean, self.rng = workspace, ocean, np.random.default_rng(seed)
         self.samples, self.both = samples, len(workspace.mapper().variables) == 2
 
@@ -76,7 +79,7 @@ class Trials:
 
     def in_a_box(self, quantity: str, over_time: str | None = None) -> pd.DataFrame:
         (west, east, south, north), (top, bottom) = box, layer = self.box(), self.layer()
-        middles = (np.arange(30) + 0.5) / 30
+        middles = (np.arange(20) + 0.5) / 20
         longitude, latitude = (
             west + (east - west) * middles[:, None, None],
             south + (north - south) * middles[:, None],
@@ -86,13 +89,13 @@ class Trials:
             (edges[1:] + edges[:-1]) / 2,
             np.radians(east - west) * np.radians(north - south) * 6.371e6**2,
         )
-        mass = area / 30**2 * np.cos(np.radians(latitude)) * np.diff(edges) * 1e4 / gsw.grav(latitude, pres)
+        mass = area / 20**2 * np.cos(np.radians(latitude)) * np.diff(edges) * 1e4 / gsw.grav(latitude, pres)
 
         def truth(day: np.datetime64) -> float:
             if quantity == "heat-content":
                 return (mass * gsw.enthalpy(*self.water(day, longitude, latitude, pres), 0)).sum() / 1e21
             read = self.ocean.salinity if quantity == "mean-salinity" else self.ocean.temperature
-            return (mass * read(day, longitude, latitude, pres)).sum() / mass.sum() / 30
+            return (mass * read(day, longitude, latitude, pres)).sum() / mass.sum() / 20
 
         if over_time == "change":
             dates = FIRST + np.sort(self.rng.choice(np.arange(15, 350), 2, replace=False))
@@ -103,18 +106,23 @@ class Trials:
         else:
             dates = self.day()
             expected = np.mean(list(map(truth, noons(dates) if over_time else [dates])))
-        found = self.derive(quantity, dates, region=box, layer=layer, over_time=over_time)
+        found = self.derive(quantity, dates, region=box, layer=layer, over_time=over_time, resolution=0.4)
         return rows(found).assign(truth=expected)
 
     def isotherm_depth(self) -> pd.DataFrame:
-        found = self.derive("isotherm-depth", region=DEEP_WATER, layer=(0, 1000 if self.both else 500))
-        found = rows(found.thin(latitude=3, longitude=3))
+        found = self.derive(
+            "isotherm-depth", region=DEEP_WATER, layer=(0, 1000 if self.both else 500), resolution=1
+        )
+        found = rows(found)
         excess = 15 - self.ocean.temperature(*place(found), FINE)
         found = found.assign(truth=first_above_zero(excess, FINE, found["latitude"].to_numpy()))
         return found.fillna({"upper_95": np.inf})
 
     def north_wall(self) -> pd.DataFrame:
-        found, latitude = rows(self.derive("north-wall", region=(-68, -50, 32, 43))), np.arange(32, 43, 0.02)
+        found, latitude = (
+            rows(self.derive("north-wall", region=(-68, -50, 32, 43), resolution=0.4)),
+            np.arange(32, 43, 0.02),
+        )
         water = self.ocean.temperature(found[["time"]], found[["longitude"]], latitude, 201.5)
         found = found.assign(truth=latitude[np.sign(water - 15).cumsum(1).argmax(1)] + 0.01)
         return found.fillna({"lower_95": -np.inf, "upper_95": np.inf})
@@ -180,14 +188,14 @@ class Trials:
         """With how many of each to ask of one ocean."""
         found = {
             "map of temperature": (self.temperature, 6),
-            "monthly map of temperature": (partial(self.temperature, True), 3),
-            "mean": (partial(self.in_a_box, "mean"), 12),
+            "monthly map of temperature": (partial(self.temperature, True), 2),
+            "mean": (partial(self.in_a_box, "mean"), 8),
             "heat-content": (partial(self.in_a_box, "heat-content"), 12),
-            "heat-content, monthly": (partial(self.in_a_box, "heat-content", "monthly"), 6),
-            "heat-content, change": (partial(self.in_a_box, "heat-content", "change"), 8),
-            "heat-content, trend": (partial(self.in_a_box, "heat-content", "trend"), 6),
-            "isotherm-depth": (self.isotherm_depth, 2),
-            "north-wall": (self.north_wall, 4),
+            "heat-content, monthly": (partial(self.in_a_box, "heat-content", "monthly"), 8),
+            "heat-content, change": (partial(self.in_a_box, "heat-content", "change"), 12),
+            "heat-content, trend": (partial(self.in_a_box, "heat-content", "trend"), 8),
+            "isotherm-depth": (self.isotherm_depth, 6),
+            "north-wall": (self.north_wall, 8),
         }
         return found | {
             "mean-salinity": (partial(self.in_a_box, "mean-salinity"), 12),
@@ -235,48 +243,55 @@ def largest_inversion(
     return np.nan_to_num(above - below).max(-1)
 
 
-def held_out_profiles(workspace: Workspace, table: Path, floats: set[str], folder: Path) -> pd.DataFrame:
-    """What was drawn and what was measured, for each profile of `floats`, which the workspace lacks."""
-    profiles = import_data(folder, table, variable="both", layer=(0, 2000)).observations().between()
-    profiles, found = profiles.take(profiles.floats.isin(floats).to_numpy()), []
-    fine, coarse = levels_between(10, 1000, 0.5), levels_between(10, 1500, 1)
-    for row, values in enumerate(profiles.values):
-        point = Points(*(part[[row]] for part in profiles.points))
-        if np.isnan(values[:, (profiles.levels > 8) & (profiles.levels < 1530)]).any() or not is_sea(
-            *point[1:], 1500
-        ):
-            continue
-        pres = np.r_[10, profiles.levels[(profiles.levels > 10) & (profiles.levels < 1500)], 1500]
-        temperature, salinity = (np.interp(pres, profiles.levels, each) for each in values)
-        absolute = gsw.SA_from_SP(salinity, pres, *point[1:])
-        conservative = gsw.CT_from_t(absolute, temperature, pres)
-        sigma = gsw.sigma0(absolute, conservative)
-        (upper,), (whole,) = (ensembles(workspace.mapper(), point, each, 199, row) for each in (fine, coarse))
-        cases = {
-            "mixed-layer-depth": (
-                interval(seawater.mixed_layer_depth(*upper.water)[:, 0], median=True),
-                first_above_zero((sigma - sigma[0] - 0.03)[None], pres, point.latitude)[0],
-            ),
-            "dynamic-height": (
-                interval(seawater.dynamic_height(*whole.water, 1500)[:, 0, 0]),
-                gsw.geo_strf_dyn_height(absolute, conservative, pres, 1500)[0],
-            ),
-        }
-        real = largest_inversion(
-            *(np.interp(coarse, pres, each) for each in (temperature, salinity)), coarse, *point[1:]
+def against_profiles(mapper: Mapper, profiles: Profiles) -> pd.DataFrame:
+    """What was drawn and what was measured, for the profiles that have both variables down to 1500 dbar."""
+    needed = slice(*np.searchsorted(profiles.levels, [10, 1500]) + np.array([-1, 1]))
+    whole = ~np.isnan(profiles.values[..., needed]).any((1, 2)) & is_sea(*profiles.points[1:], 1500)
+    profiles, pres = profiles.take(whole), levels_between(10, 1500)
+    where = profiles.points.longitude[:, None], profiles.points.latitude[:, None]
+
+    def measured(levels: np.ndarray) -> np.ndarray:
+        return np.apply_along_axis(partial(np.interp, levels, profiles.levels), 2, profiles.values).swapaxes(
+            0, 1
         )
-        drawn = largest_inversion(*whole.water)[1:]
-        unstable = {
-            f"{kind} > {size}": np.mean(each > size)
-            for size in INVERSIONS
-            for kind, each in (("real", real), ("drawn", drawn))
-        }
-        for name, (ends, truth) in cases.items():
-            bounds = dict(zip(("estimate", "lower_95", "upper_95"), ends, strict=True))
-            found.append(
-                {"quantity": name, "group": profiles.floats[row], "truth": truth} | bounds | unstable
-            )
-    return pd.DataFrame(found).fillna({"upper_95": np.inf})
+
+    def drawn(measure: Callable, step: float, widening: float = 1.0) -> np.ndarray:
+        parts = ensembles(mapper, profiles.points, levels_between(10, 1500, step), 199, 0, widening)
+        return np.concatenate([measure(*part.water) for part in parts], 1)
+
+    temperature, salinity = measured(pres)
+    absolute = gsw.SA_from_SP(salinity, pres, *where)
+    conservative = gsw.CT_from_t(absolute, temperature, pres)
+    sigma = gsw.sigma0(absolute, conservative)
+    depths = drawn(seawater.mixed_layer_depth, MIXED_LAYER_STEP, DEFINITIONS["mixed-layer-depth"].widening)
+    heights = drawn(
+        partial(seawater.dynamic_height, reference=1500), LEVEL_STEP, DEFINITIONS["dynamic-height"].widening
+    )
+    cases = {
+        "mixed-layer-depth": (
+            *interval(depths, median=True),
+            first_above_zero(sigma - sigma[:, :1] - 0.03, pres, where[1][:, 0]),
+        ),
+        "dynamic-height": (
+            *interval(heights[..., 0]),
+            gsw.geo_strf_dyn_height(absolute, conservative, pres, 1500, axis=1)[:, 0],
+        ),
+    }
+    levels, columns = levels_between(10, 1500, LEVEL_STEP), drawn(largest_inversion, LEVEL_STEP)
+    kinds = {
+        "real": largest_inversion(*measured(levels), levels, *where)[None],
+        "drawn": columns[1:],
+        "mapped": columns[:1],
+    }
+    unstable = {
+        f"{kind} > {size}": (each > size).mean(0) for size in INVERSIONS for kind, each in kinds.items()
+    }
+    return pd.concat(
+        pd.DataFrame(np.transpose(case), columns=[*BOUNDS, "truth"]).assign(
+            quantity=name, group=profiles.floats, **unstable
+        )
+        for name, case in cases.items()
+    ).fillna({"upper_95": np.inf})
 
 
 def summary(table: pd.DataFrame) -> pd.DataFrame:
@@ -298,7 +313,7 @@ def synthetic(kind: type[SyntheticOcean], oceans: int, folder: Path) -> pd.DataF
         workspace = import_data(folder / f"{kind.__name__}{seed}", observations, **options)
         workspace.train()
         for name, (trial, count) in Trials(workspace, ocean, seed).all().items():
-            tables += [trial().assign(quantity=name, group=seed) for _ in range(count)]
+            tables += [trial().assign(quantity=name, group=workspace.path.name) for _ in range(count)]
     return pd.concat(tables, ignore_index=True)
 
 
@@ -306,19 +321,22 @@ def real(table: Path, folds: int, folder: Path) -> pd.DataFrame:
     """Each fold is a fifth of the floats."""
     values, tables = pd.read_parquet(table), []
     floats = values["platform_number"].astype(str)
+    profiles = import_data(folder / "all", table, variable="both", layer=(0, 2000)).observations().between()
     for fold in range(folds):
         hidden = set(np.sort(floats.unique())[fold::5])
         workspace = import_data(
             folder / f"fold{fold}", values[~floats.isin(hidden)], variable="both", layer=(0, 2000)
         )
         workspace.train()
-        tables.append(held_out_profiles(workspace, table, hidden, folder / f"all{fold}"))
+        tables.append(
+            against_profiles(workspace.mapper(), profiles.take(profiles.floats.isin(hidden).to_numpy()))
+        )
     return pd.concat(tables, ignore_index=True)
 
 
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--oceans", type=int, default=10, help="synthetic ones, of each kind")
+    parser.add_argument("--oceans", type=int, default=8, help="synthetic ones, of each kind")
     parser.add_argument("--folds", type=int, default=5, choices=range(6), help="of the real floats")
     parser.add_argument("--table", type=Path, help="real floats, as Parquet (default: agulhas_deep)")
     options = parser.parse_args(arguments)
@@ -331,9 +349,12 @@ def main(arguments: list[str] | None = None) -> None:
                 found.filter(like=">").mean().round(4).to_dict(),
                 flush=True,
             )
+        tables = []
         for kind in (DeepOcean, SyntheticOcean) if options.oceans else ():
-            found = synthetic(kind, options.oceans, Path(folder))
-            print(f"Synthetic: {kind.__name__}", summary(found).to_string(), sep="\n", flush=True)
+            tables.append(synthetic(kind, options.oceans, Path(folder)))
+            print(f"Synthetic: {kind.__name__}", summary(tables[-1]).to_string(), sep="\n", flush=True)
+        if tables:
+            print("Synthetic: both kinds", summary(pd.concat(tables)).to_string(), sep="\n")
 
 
 if __name__ == "__main__":

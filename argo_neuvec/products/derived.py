@@ -41,6 +41,7 @@ def derive(
     reference: float | None = None,
     section: tuple[Position, Position] | None = None,
     over_time: str | None = None,
+    cell_size: float | None = None,
 ) -> xr.Dataset:
     """One of QUANTITIES, as `Workspace.derive` describes it. Those on a grid need a complete request."""
     _check(mapper, quantity, request.samples)
@@ -48,6 +49,8 @@ def derive(
     if layer is None:
         layer = mapper.pressures[0], reference if quantity == "transport" else mapper.pressures[1]
     spans, region = periods.periods(np.asarray(request.dates), over_time), request.region or mapper.region
+    if quantity == "transport":  # it has a section in place of a box
+        region = mapper.region
     if over_time:
         periods.require_joint(mapper)
     mapper.check(np.asarray(request.dates), np.array([*layer, reference]))
@@ -55,14 +58,18 @@ def derive(
         raise UserError(
             "The layer has no thickness. Give its top, and then a greater pressure for its bottom."
         )
-    asked = Question(request, region, mapper.variable.name, layer, isotherm, threshold, reference, section)
-    defined = DEFINITIONS[quantity][0](asked)
+    asked = Question(
+        request, region, mapper.variable.name, layer, isotherm, threshold, reference, section, cell_size
+    )
+    defined = DEFINITIONS[quantity].make(asked)
+    # The other models keep the intervals that they were released with.
+    widening = DEFINITIONS[quantity].widening if mapper.predictor.joint_in_time else 1.0
 
     results, total = [], 0
     steps = [(span, *step) for span in spans for step in zip(span.times, span.weights, strict=True)]
     for span, time, weight in progress(steps, "drawing fields"):
         with np.errstate(invalid="ignore"):  # between two draws that are both out of reach
-            total = total + weight * _members(mapper, defined, time, request)
+            total = total + weight * _members(mapper, defined, time, request, widening)
         if time == span.times[-1]:
             results.append(interval(np.asarray(total), defined.median))
             total = 0
@@ -90,7 +97,7 @@ def derive(
 def _check(mapper: Mapper, quantity: str, samples: int) -> None:
     if quantity not in QUANTITIES:
         raise UserError(f"There is no quantity called {quantity!r}. Choose one of {', '.join(QUANTITIES)}.")
-    needed = DEFINITIONS[quantity][1]
+    needed = DEFINITIONS[quantity].needs
     if set(needed) - {variable.name for variable in mapper.variables}:
         raise UserError(
             f"{quantity} needs a workspace of {' and '.join(needed)}. For {mapper.variable.name}, ask for "
@@ -100,7 +107,9 @@ def _check(mapper: Mapper, quantity: str, samples: int) -> None:
         raise UserError(f"Give from {SAMPLES[0]} to {SAMPLES[-1]:,} samples.")
 
 
-def _members(mapper: Mapper, quantity: Quantity, time: np.datetime64, request: Request) -> np.ndarray:
+def _members(
+    mapper: Mapper, quantity: Quantity, time: np.datetime64, request: Request, widening: float
+) -> np.ndarray:
     """[1 + samples, ...]: the quantity on the map and on each draw."""
     longitude, latitude = np.broadcast_arrays(quantity.longitude, quantity.latitude)
     if not (wet := is_sea(longitude, latitude, quantity.pres[0])).any():
@@ -111,7 +120,7 @@ def _members(mapper: Mapper, quantity: Quantity, time: np.datetime64, request: R
             "Ask for fewer pressures or samples, a smaller region or a coarser resolution."
         )
     points = Points.at(time, longitude[wet], latitude[wet])
-    columns = ensembles(mapper, points, quantity.pres, request.samples, request.seed)
+    columns = ensembles(mapper, points, quantity.pres, request.samples, request.seed, widening)
     measured = np.concatenate([quantity.of_columns(each).astype("float32") for each in columns], 1)
     field = np.full((len(measured), *wet.shape, *measured.shape[2:]), np.nan)
     field[:, wet] = measured

@@ -9,7 +9,7 @@ from argo_neuvec.geo.basemap import is_sea
 from argo_neuvec.observations.profiles import Points
 from argo_neuvec.products.mapper import Mapper
 
-VALUES_AT_ONCE = 5_000_000
+VALUES_AT_ONCE, SITES_AT_ONCE = 5_000_000, 20_000
 
 
 class Ensemble(NamedTuple):
@@ -27,23 +27,24 @@ class Ensemble(NamedTuple):
 
 
 def ensembles(
-    mapper: Mapper, points: Points, pres: np.ndarray, samples: int, seed: int
+    mapper: Mapper, points: Points, pres: np.ndarray, samples: int, seed: int, widening: float = 1.0
 ) -> Iterator[Ensemble]:
-    """Of points of one time, in their order, as many at once as fit in memory."""
+    """Of points of one time, in their order, a part at a time. `widening` scales the errors."""
     for rows in parts(mapper, len(points.time), (1 + samples) * len(pres)):
         some = points.take(rows)
         mapped, place = mapper.values(some, pres), (some.longitude[:, None], some.latitude[:, None])
         errors, sea, values = mapper.errors(some, pres, samples, seed), is_sea(*place, pres), {}
         for number, variable in enumerate(mapper.variables):
             mean = np.where(sea, mapped[variable.name], np.nan)
-            draws = mean + mapped[f"{variable.name}_std"] * errors[:, number].swapaxes(1, 2)
+            draws = mean + widening * mapped[f"{variable.name}_std"] * errors[:, number].swapaxes(1, 2)
             values[variable.name] = np.concatenate([mean[None], draws])
         yield Ensemble(values, pres, *place)
 
 
 def parts(mapper: Mapper, sites: int, values_a_site: int) -> list[slice]:
     """Draws that are joint in time are joint across calls too. Others need all their sites in one."""
-    size = max(1, VALUES_AT_ONCE // values_a_site if mapper.predictor.joint_in_time else sites)
+    size = min(VALUES_AT_ONCE // values_a_site, SITES_AT_ONCE) if mapper.predictor.joint_in_time else sites
+    size = max(size, 1)
     return [slice(start, start + size) for start in range(0, max(sites, 1), size)]
 
 

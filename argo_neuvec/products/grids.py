@@ -16,6 +16,7 @@ from argo_neuvec.geo.region import MOST_CELLS, Region
 from argo_neuvec.observations.profiles import Points
 from argo_neuvec.observations.schema import ARGO_CREDIT
 from argo_neuvec.products import outputs, periods
+from argo_neuvec.products.ensemble import parts
 from argo_neuvec.products.mapper import Mapper
 from argo_neuvec.products.monthly import monthly_values
 from argo_neuvec.products.request import Request
@@ -66,14 +67,7 @@ class Grid:
         seed: int = 0,
     ) -> "Grid":
         """Nodes at whole multiples of `resolution`. Across the date line, longitudes run on past 180."""
-        if not 0 < resolution < np.inf:
-            raise UserError(f"The resolution is {resolution:g}°. Give one above 0.")
-        cells = region.cells(resolution)
-        if cells > (limit := MOST_CELLS_DRAWN if samples else MOST_CELLS):
-            raise UserError(
-                f"At {resolution:g}° the region has {cells:,.0f} cells, and the limit"
-                f"{' for joint draws' if samples else ''} is {limit:,}. Give a coarser --resolution."
-            )
+        cells_of(region, resolution, drawn=samples > 0)
         longitude = _multiples(*region.longitudes, resolution)
         latitude = _multiples(region.south, region.north, resolution)
         if not (len(longitude) and len(latitude)):
@@ -93,6 +87,19 @@ class Grid:
         return replace(self, **{name: getattr(self, name)[chosen] for name, chosen in slices.items()})
 
 
+def cells_of(region: Region, resolution: float, drawn: bool) -> float:
+    """About how many there are. Too many are refused."""
+    if not 0 < resolution < np.inf:
+        raise UserError(f"The resolution is {resolution:g}°. Give one above 0.")
+    cells = region.cells(resolution)
+    if cells > (limit := MOST_CELLS_DRAWN if drawn else MOST_CELLS):
+        raise UserError(
+            f"At {resolution:g}° the region has {cells:,.0f} cells, and the limit"
+            f"{' for joint draws' if drawn else ''} is {limit:,}. Give a coarser --resolution."
+        )
+    return cells
+
+
 def fill(mapper: Mapper, nodes: Grid) -> xr.Dataset:
     """The map, in memory. It is NaN on land and under the sea floor."""
     if (size := nodes.values(mapper)) > MOST_VALUES_IN_MEMORY:
@@ -110,8 +117,8 @@ def fill(mapper: Mapper, nodes: Grid) -> xr.Dataset:
         found = {name: values.T for name, values in values_of(points, nodes.pres).items() if name in fields}
         if nodes.samples and nodes.monthly:
             times = periods.month_of(time).times
-            parts = (_draws(mapper, Points.at(then, *points[1:]), nodes) for then in times)
-            found |= dict(zip(drawn, sum(parts, np.zeros((), "float32")) / len(times), strict=True))
+            days = (_draws(mapper, Points.at(then, *points[1:]), nodes) for then in times)
+            found |= dict(zip(drawn, sum(days, np.zeros((), "float32")) / len(times), strict=True))
         elif nodes.samples:
             found |= dict(zip(drawn, _draws(mapper, points, nodes), strict=True))
         for name, values in found.items():
@@ -125,7 +132,11 @@ def fill(mapper: Mapper, nodes: Grid) -> xr.Dataset:
 def _draws(mapper: Mapper, points: Points, nodes: Grid) -> np.ndarray:
     """[variables, samples, P, sites]."""
     mapped = mapper.values(points, nodes.pres)
-    draws = mapper.errors(points, nodes.pres, nodes.samples, nodes.seed).swapaxes(0, 1)
+    draws = np.empty((len(mapper.variables), nodes.samples, len(nodes.pres), len(points.time)), "float32")
+    for rows in parts(mapper, len(points.time), nodes.samples * len(nodes.pres)):
+        draws[..., rows] = mapper.errors(points.take(rows), nodes.pres, nodes.samples, nodes.seed).swapaxes(
+            0, 1
+        )
     for variable, values in zip(mapper.variables, draws, strict=True):
         values *= mapped[f"{variable.name}_std"].T
         values += mapped[variable.name].T

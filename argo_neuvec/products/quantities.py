@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import NamedTuple
 
 import gsw
 import numpy as np
@@ -14,7 +15,7 @@ from argo_neuvec.observations.profiles import levels_between
 from argo_neuvec.observations.schema import VARIABLES
 from argo_neuvec.products import seawater, sections
 from argo_neuvec.products.ensemble import Ensemble
-from argo_neuvec.products.grids import Grid
+from argo_neuvec.products.grids import Grid, cells_of
 from argo_neuvec.products.request import Request
 
 CELLS_OF_AN_AVERAGE, CELLS_OF_A_MAP, STATIONS = 900, 4_000, 60
@@ -38,6 +39,7 @@ class Question:
     threshold: float
     reference: float
     section: tuple[Position, Position] | None
+    cell_size: float | None  # in degrees
 
 
 @dataclass(frozen=True)
@@ -93,7 +95,7 @@ def heat_content(asked: Question) -> Quantity:
 
 
 def isotherm_depth(asked: Question) -> Quantity:
-    latitude, longitude = _cell_centres(asked.region, CELLS_OF_A_MAP)
+    latitude, longitude = _cell_centres(asked, CELLS_OF_A_MAP)
     return Quantity(
         f"depth of {asked.isotherm:g} °C",
         "m",
@@ -116,7 +118,7 @@ def first_crossing(excess: np.ndarray, pres: np.ndarray, latitude: np.ndarray) -
 
 
 def north_wall(asked: Question) -> Quantity:
-    latitude, longitude = _cell_centres(asked.region, CELLS_OF_A_MAP)
+    latitude, longitude = _cell_centres(asked, CELLS_OF_A_MAP)
     return Quantity(
         f"latitude of the north wall ({asked.isotherm:g} °C at {WALL_METRES:g} m)",
         "degrees_north",
@@ -218,6 +220,10 @@ def transport(asked: Question) -> Quantity:
     _, longitude, latitude = sections.stations(*asked.section, STATIONS)
     if np.abs(latitude).min() < seawater.EQUATORIAL_BAND or latitude[0] * latitude[-1] < 0:
         raise UserError(_equator("The section comes"))
+    if not asked.region.contains(longitude, latitude).any():
+        raise UserError(
+            f"The section lies outside the workspace's region ({asked.region}). Choose one inside."
+        )
     (top, bottom), pres = asked.layer, _levels_through(*asked.layer, asked.reference)
     return Quantity(
         f"geostrophic transport to the left of the section, {top:g} to {bottom:g} dbar, "
@@ -232,19 +238,28 @@ def transport(asked: Question) -> Quantity:
     )
 
 
+class Definition(NamedTuple):
+    """A map's errors have heavy tails, above all at a front, and its draws are Gaussian. A quantity that adds
+    errors up, or follows a front, feels those tails, so it takes the default model's errors wider.
+    """
+
+    make: Callable[[Question], Quantity]
+    needs: tuple[str, ...]  # variables
+    widening: float  # chosen on synthetic oceans other than those of benchmarks/coverage.py
+
+
 TEMPERATURE, BOTH = ("temperature",), ("temperature", "salinity")
-# By the names in `choices.QUANTITIES`, with the variables that each needs.
-DEFINITIONS: dict[str, tuple[Callable[[Question], Quantity], tuple[str, ...]]] = {
-    "mean": (mean, ()),
-    "heat-content": (heat_content, TEMPERATURE),
-    "isotherm-depth": (isotherm_depth, TEMPERATURE),
-    "north-wall": (north_wall, TEMPERATURE),
-    "mean-salinity": (partial(mean, name="salinity"), ("salinity",)),
-    "density": (density, BOTH),
-    "mixed-layer-depth": (mixed_layer_depth, BOTH),
-    "dynamic-height": (dynamic_height, BOTH),
-    "currents": (currents, BOTH),
-    "transport": (transport, BOTH),
+DEFINITIONS = {
+    "mean": Definition(mean, (), 1.1),
+    "heat-content": Definition(heat_content, TEMPERATURE, 1.1),
+    "isotherm-depth": Definition(isotherm_depth, TEMPERATURE, 1.3),
+    "north-wall": Definition(north_wall, TEMPERATURE, 1.25),
+    "mean-salinity": Definition(partial(mean, name="salinity"), ("salinity",), 1.0),
+    "density": Definition(density, BOTH, 1.0),
+    "mixed-layer-depth": Definition(mixed_layer_depth, BOTH, 1.05),
+    "dynamic-height": Definition(dynamic_height, BOTH, 1.15),
+    "currents": Definition(currents, BOTH, 1.08),
+    "transport": Definition(transport, BOTH, 1.25),
 }
 
 
@@ -256,7 +271,7 @@ def _over_the_box(
     of_totals: Callable[[np.ndarray], np.ndarray],
 ) -> Quantity:
     """`of_columns` gives amounts in a square metre, which are summed over the region."""
-    latitude, longitude = _cell_centres(asked.region, CELLS_OF_AN_AVERAGE)
+    latitude, longitude = _cell_centres(asked, CELLS_OF_AN_AVERAGE)
     (top, bottom), edges = asked.layer, levels_between(*asked.layer, LEVEL_STEP)
     north, east = (1000 * EARTH_KM * np.radians(axis[1] - axis[0]) for axis in (latitude, longitude))
     area = north * east * np.cos(np.radians(latitude))
@@ -276,8 +291,11 @@ def _masses(water: Ensemble, layer: Span) -> np.ndarray:
     return pascals / gsw.grav(water.latitude, water.pres)
 
 
-def _cell_centres(region: Region, cells: int) -> tuple[np.ndarray, np.ndarray]:
-    """The latitudes and longitudes of about `cells` cells that tile the region."""
+def _cell_centres(asked: Question, cells: float) -> tuple[np.ndarray, np.ndarray]:
+    """The latitudes and longitudes of cells that tile the region: about `cells`, unless they have a size."""
+    region = asked.region
+    if asked.cell_size is not None:
+        cells = max(4, cells_of(region, asked.cell_size, drawn=True))
     side = np.sqrt(region.cells(1) / cells)
 
     def centres(low: float, high: float) -> np.ndarray:

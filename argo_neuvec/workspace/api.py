@@ -287,9 +287,11 @@ class Workspace:
             In °C, for "isotherm-depth" and "north-wall".
         samples
             How many draws, from 40 to 2,000.
-        pressure, resolution
-            As for `map`, for "density", "dynamic-height" and "currents". "mixed-layer-depth" has a
-            resolution too.
+        pressure
+            As for `map`, for "density", "dynamic-height" and "currents".
+        resolution
+            In degrees. Those three and "mixed-layer-depth" lie on the nodes of `map`. The others tile the
+            region, by default with about 900 cells for a sum and 4,000 for an isotherm.
         threshold
             In kg/m³: how much denser than at 10 dbar the water is at the base of the mixed layer.
         reference
@@ -317,11 +319,11 @@ class Workspace:
         """
         ends = None if section is None else request.section(section)
         wanted = request.parse(date, pressure, region, resolution, samples, seed, over_time == "monthly")
-        mapper, wanted = self._complete(wanted)
+        cell_size, (mapper, wanted) = wanted.resolution, self._complete(wanted)
         from argo_neuvec.products.derived import derive
 
         options: dict[str, Any] = {"threshold": threshold, "reference": reference, "over_time": over_time}
-        return derive(mapper, quantity, wanted, layer, isotherm, section=ends, **options)
+        return derive(mapper, quantity, wanted, layer, isotherm, section=ends, cell_size=cell_size, **options)
 
     # What follows serves the commands and the app, and may change.
 

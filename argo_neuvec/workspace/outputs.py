@@ -6,6 +6,7 @@ from argo_neuvec.errors import UserError
 from argo_neuvec.products import grids
 from argo_neuvec.products.grids import Grid
 from argo_neuvec.products.mapper import Mapper
+from argo_neuvec.products.periods import require_joint
 
 
 def write_map(mapper: Mapper, nodes: Grid, path: Path) -> None:
@@ -16,6 +17,8 @@ def write_map(mapper: Mapper, nodes: Grid, path: Path) -> None:
         raise UserError(
             "A PNG shows one date and one pressure, and no draws or means. Ask for that, or write a .nc file."
         )
+    if nodes.monthly:
+        require_joint(mapper)
     if suffix == ".nc":
         grids.write_netcdf(grids.fill(mapper, nodes), path)
     elif suffix == ".zarr":

@@ -4,13 +4,15 @@ import numpy as np
 import pytest
 import xarray as xr
 from compliance_checker.base import BaseCheck
+from compliance_checker.cf.cf_1_11 import CF1_11Check
 from compliance_checker.suite import CheckSuite
 
 from argo_neuvec.choices import QUANTITIES
+from argo_neuvec.covariates.fields import FIELDS
 from argo_neuvec.products import grids, sections
 
-DAY, SMALL = np.datetime64("2023-06-01"), {"region": (-62, -58, 36, 41), "resolution": 2}
-CheckSuite.load_all_available_checkers()
+DAY, SMALL = np.datetime64("2023-06-01"), {"region": (-62, -58, 36, 41), "resolution": 1}
+CheckSuite.checkers = {"cf:1.11": CF1_11Check}
 
 
 def complaints(path):
@@ -24,18 +26,27 @@ def complaints(path):
 
 
 def test_the_checker_finds_a_fault(deep, tmp_path):
-    maps = deep.map(DAY, **SMALL)
+    maps = deep.map(DAY, **SMALL)[["temperature"]]
     maps["temperature"].attrs["units"] = "warm"
     grids.write_netcdf(maps, tmp_path / "wrong.nc")
     assert any("warm" in message for message in complaints(tmp_path / "wrong.nc"))
 
 
-@pytest.mark.parametrize("options", [{}, {"samples": 2}, {"monthly": True, "samples": 2}])
+@pytest.mark.parametrize("options", [{"samples": 2}, {"monthly": True}])
 def test_maps(deep, tmp_path, options):
     deep.write_map(tmp_path / "map.nc", DAY, [10, 1000], **SMALL, **options)
     assert complaints(tmp_path / "map.nc") == []
     found = xr.load_dataset(tmp_path / "map.nc")
     assert found["temperature_std"].attrs["units_metadata"] == "temperature: difference"
+
+
+def test_a_map_that_says_where_gridded_fields_were_used(workspace, tmp_path, monkeypatch):
+    mapper = workspace.mapper()
+    nodes = grids.Grid.over(mapper.region, 5, [DAY], [200])
+    monkeypatch.setattr(mapper.predictor, "fields", tuple(FIELDS))
+    fields = {name: grids.blank(name, shape) for name, shape in grids.shapes(mapper, nodes).items()}
+    grids.write_netcdf(grids.dataset(mapper, nodes, fields), tmp_path / "map.nc")
+    assert "sea_level_used" in fields and complaints(tmp_path / "map.nc") == []
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,18 @@
+from io import StringIO
+
 import numpy as np
+import pandas as pd
 import pytest
 
 from argo_neuvec import UserError
+from argo_neuvec.cli import main
+from argo_neuvec.geo.basemap import is_sea
 from argo_neuvec.geo.region import Region
 from argo_neuvec.products.derived import derive
 from argo_neuvec.products.ensemble import interval
 from argo_neuvec.products.quantities import first_crossing, wall
 from argo_neuvec.products.request import Request
+from argo_neuvec.products.transport import transport
 
 DAY, BOX = "2023-06-01", (-62, -56, 32, 36)
 
@@ -69,6 +75,13 @@ def test_one_more_draw_falls_in_an_interval_19_times_in_20_and_unknown_draws_lea
         ({"quantity": "volume"}, "no quantity"),
         ({"layer": (300, 100)}, "no thickness"),
         ({"layer": (0, 900)}, "900 dbar is outside"),
+        ({"quantity": "density"}, 'variable = "both"'),
+        ({"over_time": "yearly"}, "Choose one of monthly"),
+        ({"over_time": "change"}, "two dates, not 1"),
+        ({"over_time": "trend"}, "three dates"),
+        ({"section": (-60, 35, -60)}, "not a section"),
+        ({"section": (-60, 35, 300, 35)}, "no length"),
+        ({"section": (35, -160, 40, -160)}, "longitude and then its latitude"),
         ({"samples": 3}, "samples"),
         ({"region": (-74.5, -72, 42, 44)}, "no sea"),
         ({"region": (20, 60, -50, -30)}, "outside the workspace"),
@@ -80,3 +93,52 @@ def test_one_more_draw_falls_in_an_interval_19_times_in_20_and_unknown_draws_lea
 def test_a_senseless_question_is_refused(workspace, options, words):
     with pytest.raises(UserError, match=words):
         workspace.derive(**{"quantity": "mean", "date": DAY} | options)
+
+
+@pytest.mark.parametrize(
+    ("quantity", "options", "words"),
+    [
+        ("transport", {}, "across a section"),
+        ("transport", {"section": (-50, 35, -30, -20)}, "equator"),
+        ("transport", {"section": (-74, 43, -72, 44)}, "no sea"),
+        ("transport", {"section": (20, -40, 20, -45)}, "outside the workspace"),
+        ("transport", {"section": (-60, 35, -60, 40), "reference": 3000}, "3000 dbar is outside"),
+        ("dynamic-height", {"region": (-70, -68, 42, 43), "pressure": 0}, "nowhere 2000 dbar deep"),
+        ("mixed-layer-depth", {"threshold": -1}, "above 0"),
+        ("mixed-layer-depth", {"layer": (0, 5)}, "reaches deeper"),
+        ("density", {"pressure": "0:2000:1"}, "limit"),
+    ],
+)
+def test_a_senseless_question_of_both_variables_is_refused(deep, quantity, options, words):
+    with pytest.raises(UserError, match=words):
+        deep.derive(quantity, DAY, **options)
+
+
+def test_nothing_is_mapped_drawn_or_derived_below_the_sea_floor(deep):
+    slope = {"region": (-71, -67, 38, 42), "resolution": 0.5, "pressure": [10, 500, 1900]}
+    maps = deep.map(DAY, **slope, samples=2).squeeze()
+    sea = is_sea(
+        maps["longitude"].values, maps["latitude"].values[:, None], maps["pres"].values[:, None, None]
+    )
+    assert sea[0].sum() > sea[1].sum() > sea[2].sum() > 0
+    density, height = (
+        deep.derive(name, DAY, **slope, reference=500, samples=40).squeeze()
+        for name in ("density", "dynamic-height")
+    )
+    for field in (*maps.values(), *density.values()):
+        assert (field.notnull().values == sea).all(), field.name
+    assert (height["estimate"].notnull().values == sea & sea[1]).all()
+
+
+def test_a_transport_turns_with_its_section_and_adds_up_over_layers(deep, capsys):
+    def sverdrups(*ends, layer=None):
+        return transport(deep.mapper(), np.datetime64(DAY), *ends, layer, samples=40)["estimate"].item()
+
+    shelf, sargasso = (-69, 41), (-66, 34)
+    whole = sverdrups(shelf, sargasso)
+    assert whole > 20 and sverdrups(sargasso, shelf) == pytest.approx(-whole, rel=1e-3)
+    layers = [sverdrups(shelf, sargasso, layer=layer) for layer in ((0, 700), (700, 2000))]
+    assert sum(layers) == pytest.approx(whole, rel=0.02)
+    words = ["derive", deep.path, "transport", "--date", DAY, "--section", *shelf, *sargasso, "--samples", 40]
+    assert main(list(map(str, words))) == 0
+    assert pd.read_csv(StringIO(capsys.readouterr().out))["estimate"].item() == pytest.approx(whole, rel=1e-4)

@@ -50,7 +50,16 @@ class Design:
     unknown_km: float = 1000.0  # this far past the usual gap, the error is that of knowing only the pressure
     season_days: float = 20.0
     km_a_day_of_unseen_season: float = 5.0
-    broad_share: float = 0.05  # of the variance of joint draws
+
+    # Joint draws. Ranges are laid out as the kernel's.
+    waves: int = 48  # for each part of the kernel
+    draws_a_set: int = 10  # that share their waves
+    nugget_ranges: tuple[float, ...] = (3.0, 3.0, 0.3, 100.0, 100.0)
+    # The kernel takes errors for more local than they are, so a share of each is broad and is not kriged.
+    broad_share: float = 0.2
+    broad_ranges: tuple[float, ...] = (400.0, 250.0, 50.0, 3.0, 100.0)
+    unknown_ranges: tuple[float, ...] = (500.0, 500.0, 2500.0, 100.0, 100.0)  # of the error far from all data
+    most_lowering: float = 0.5  # of a drawn density, in standard deviations: see stability.py
 
     @property
     def reach_days(self) -> int:

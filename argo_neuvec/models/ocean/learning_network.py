@@ -12,6 +12,7 @@ from argo_neuvec.models.ocean.design import FOLDS
 from argo_neuvec.models.ocean.learning_mean import folds_and_weights, some_dropped
 from argo_neuvec.models.ocean.model import OceanModel
 from argo_neuvec.models.ocean.network import Examples, Surroundings
+from argo_neuvec.models.ocean.statistics import correlation_of
 from argo_neuvec.vecchia.blocks import in_blocks, one_core
 from argo_neuvec.vecchia.devices import moved
 from argo_neuvec.vecchia.scores import reach_95
@@ -106,10 +107,10 @@ def _examples(model: OceanModel, pool: Pool, most: int) -> Iterator[tuple[Exampl
 def _calibrate(model: OceanModel, case: int, examples: Examples, weight: Tensor, floats: int) -> None:
     """Scale sigma so that the intervals hold, by variable and smoothly by depth."""
     network, numbers = model.network, torch.arange(len(weight), device=weight.device)
-    parts = in_blocks(
-        lambda rows: torch.div(*network.errors(examples.take(numbers[rows]))).abs(), len(weight), 512
-    )
-    errors, weights = torch.cat(parts).cpu().numpy(), (weight[:, None, None] * examples.present).cpu().numpy()
+    parts = in_blocks(lambda rows: torch.div(*network.errors(examples.take(numbers[rows]))), len(weight), 512)
+    signed = torch.cat(parts)
+    model.error_correlation[case] = correlation_of(signed.where(examples.present, torch.nan), weight)
+    errors, weights = signed.abs().cpu().numpy(), (weight[:, None, None] * examples.present).cpu().numpy()
     # The network was fitted to these errors, so new ones are a little larger, and more so with few floats.
     level = 0.955 + min(0.3 / floats, 0.02)
     knots = torch.arange(len(model.knots), dtype=torch.float32)

@@ -31,6 +31,7 @@ class OceanModel(nn.Module):
     years: Tensor  # [3]: where the trend begins, is zero and ends
     calibration: Tensor  # [2, V, K]: the factor on sigma, without gridded fields and with them
     usual_ranges: Tensor  # [2, 3, 5], likewise
+    error_correlation: Tensor  # [2, V * K, V * K], likewise: between the levels of one column
     visited: Tensor  # [cells, 3], in km: where there were training profiles
     usual_gap: Tensor  # km: hardly any training profile was further than this from another float's
     unseen_days: Tensor  # [366]: from each day of the year to the nearest that had a training profile
@@ -57,6 +58,9 @@ class OceanModel(nn.Module):
         }.items():
             self.register_buffer(name, torch.zeros(shape))
         self.register_buffer("calibration", torch.ones(2, *by_level))
+        self.register_buffer(
+            "error_correlation", torch.eye(len(self.climatology.correlation)).repeat(2, 1, 1)
+        )
 
     def settings(self) -> dict[str, Any]:
         return {"design": self.design.to_json(), "folds": self.folds, "cells": len(self.visited)}

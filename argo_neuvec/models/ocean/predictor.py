@@ -97,7 +97,8 @@ class OceanPredictor:
         return Prediction(*found, used={name: by_name[name] for name in self.fields})  # type: ignore[misc]
 
     def draw_errors(self, points: Points, pres: np.ndarray, samples: int, seed: int) -> np.ndarray:
-        return draw_errors(self.model, self.solve(points, lambda solved: solved), pres, samples, seed)
+        blocks = self.solve(points, lambda solved: solved)
+        return draw_errors(self.model, blocks, self._at_pressures, pres, samples, seed)
 
     @torch.no_grad()
     def weights(self, point: Points, pres: float, variable: int) -> pd.DataFrame:

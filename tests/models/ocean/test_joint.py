@@ -1,18 +1,23 @@
+from dataclasses import replace
+
 import numpy as np
 import torch
 
 from argo_neuvec.models.ocean.anomalies import offsets
 from argo_neuvec.models.ocean.kernel import Shape
-from argo_neuvec.observations.profiles import Points
+from argo_neuvec.observations.profiles import Points, levels_between
+from argo_neuvec.products.ensemble import ensembles
+from benchmarks.coverage import largest_inversion
 
 DAY = np.datetime64("2023-06-01", "s")
 
 
 @torch.no_grad()
-def test_draws_go_together_in_space_and_time_as_the_errors_of_the_dense_process(workspace):
+def test_draws_go_together_in_space_and_time_as_the_errors_of_the_dense_process(workspace, monkeypatch):
     grid = np.meshgrid(DAY + np.array([0, 5, 40]) * 86_400, -58 + np.linspace(-1, 1, 4), [34, 34.6])
     points, mapper = Points.at(*map(np.ravel, grid)), workspace.mapper()
     model, count = mapper.predictor.model, len(points.time)
+    monkeypatch.setattr(model, "design", replace(model.design, broad_share=0))
     (solved,) = mapper.predictor.solve(points, lambda solved: solved)
     rows, index = solved.near.index.unique(return_inverse=True)
     everything = torch.cat([solved.at.coordinates, solved.anomalies.coordinates[rows]])
@@ -49,3 +54,25 @@ def test_a_day_has_the_same_draws_whatever_else_is_asked(workspace):
 
     assert draws(DAY, 1).equals(draws(["2023-05-01", "2023-06-01"], 1))
     assert not draws(DAY, 1).equals(draws(DAY, 2))
+
+
+def test_a_place_has_the_same_draws_of_both_variables_whatever_else_is_asked(deep):
+    few = deep.map(DAY, 100, region=(-61, -59, 35, 37), resolution=2, samples=3)
+    many = deep.map(DAY, [5, 100, 900], resolution=2, samples=12).sel(few.indexes)
+    for name in ("temperature_sample", "salinity_sample"):
+        np.testing.assert_allclose(few[name], many[name], atol=2e-3)
+
+
+def test_drawn_columns_are_stable_and_keep_the_maps_mean_and_spread(deep):
+    rng, pres = np.random.default_rng(0), levels_between(0, 2000, 0.7)
+    points = Points.at(
+        DAY + 86_400 * rng.integers(-150, 200, 40), rng.uniform(-63, -47, 40), rng.uniform(32, 41, 40)
+    )
+    (drawn,) = ensembles(deep.mapper(), points, pres, 200, 0)
+    # No true column has such an inversion, and half of all Gaussian draws do.
+    assert np.mean(largest_inversion(*drawn.water)[1:] > 0.01) < 0.02
+    errors = deep.mapper().errors(points, pres, 200, 0)
+    assert abs(errors.mean((0, 3))).max() < 0.15
+    np.testing.assert_allclose(errors.std((0, 3)), 1, atol=0.12)
+    thermocline = errors[:, :, np.searchsorted(pres, 500)]
+    assert (thermocline[:, 0] * thermocline[:, 1]).mean() > 0.7  # warm water is salty there
