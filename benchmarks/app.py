@@ -9,7 +9,10 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import psutil
 
-from benchmarks.common import command, real_table
+from argo_neuvec import Workspace, import_data
+from argo_neuvec.synthetic.altimeter import altimetry
+from argo_neuvec.synthetic.deep import DeepOcean
+from benchmarks.common import command
 from tests.app.browser import MODEL, WINDOW, Visitor, chromium, serving
 
 # A picture counts once the frame after its paint has begun.
@@ -65,15 +68,19 @@ def _medians(times: list[list[float]]) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("workspace", type=Path, nargs="?", help="a trained one (default: train gulf_stream)")
+    parser.add_argument("workspace", type=Path, nargs="?", help="a trained one (default: a synthetic one)")
     parser.add_argument("--pages", type=int, default=50, help="how many to open and close")
     options = parser.parse_args()
     with TemporaryDirectory() as scratch:
-        workspace = options.workspace or Path(scratch, "gulf_stream")
-        if not options.workspace:
-            command("import", workspace, real_table("gulf_stream"))
-            command("train", workspace)
-        measure(workspace, options.pages)
+        measure(options.workspace or synthetic(Path(scratch, "synthetic")), options.pages)
+
+
+def synthetic(folder: Path) -> Path:
+    print("A SYNTHETIC ocean: both variables to 2000 dbar for two years, with an altimeter.\n")
+    ocean, dates = DeepOcean(seed=0), ("2023-01-01", "2024-12-31")
+    import_data(folder, ocean.observe(*dates), altimetry(ocean, *dates), variable="both", layer=(0, 2000))
+    command("train", folder)
+    return folder
 
 
 def measure(workspace: Path, pages_to_open: int) -> None:
@@ -108,18 +115,19 @@ def measure(workspace: Path, pages_to_open: int) -> None:
 
         first, _ = visit()
         # After a pause, the server has made the next day ahead. For a leap it never has.
-        for name, slider, key, pause in (
-            ("a new depth", "pressure", "ArrowRight", 0),
-            ("the next day, after a look of 1 s", "day", "ArrowRight", 1000),
-            ("a leap to any other day", "day", "PageDown", 0),
+        for name, slider, key, pause, target in (
+            ("a new depth", "pressure", "ArrowRight", 0, "100 ms"),
+            ("the next day, after a look of 1 s", "day", "ArrowLeft", 1000, "100 ms"),
+            ("a leap to any other day", "day", "PageDown", 0, "200 ms"),
         ):
-            report(name, _medians(first.page.evaluate(STEPS, [slider, key, 9, pause])), "250 ms")
+            report(name, _medians(first.page.evaluate(STEPS, [slider, key, 9, pause])), target)
         report(
             "last picture after a drag through 60 days", f"{first.page.evaluate(DRAG, 60):.0f} ms", "no queue"
         )
 
-        day = np.datetime64(first.wait_for_url("date=")["date"])
-        five = [first, *(visit(f"date={day + 30 * months}")[0] for months in range(1, 5))]
+        first.page.context.close()
+        days = Workspace(workspace).observations().by_day.index.to_numpy().astype("datetime64[D]")
+        five = [visit(f"date={days[len(days) * part // 6]}")[0] for part in range(1, 6)]
         time.sleep(3)
         for visitor in five:
             visitor.page.evaluate(f"() => {{ window.times = ({STEPS})(['day', 'ArrowLeft', 5, 1000]) }}")

@@ -174,7 +174,7 @@ def _depth_maps(found: xr.Dataset, chart: look.Chart, name: str, deepest: float)
     floor = np.minimum(-gsw.z_from_p(deepest, latitude), floor_depth(found["longitude"].to_numpy(), latitude))
     width = found["upper_95"].fillna(floor) - found["lower_95"]
     levels, widths = look.round_levels(depth), look.round_levels(np.append(width, 0))
-    maps = MapPair(chart, "isotherm", ("Depth", "@value{0} m, interval @spread{0} m wide"))
+    maps = MapPair(chart, "isotherm", ("Depth", "@value{custom} m, interval @spread{custom} m wide"))
     value = Shading(f"{name} (m)", depth.to_numpy(), cmocean.cm.deep, levels[0], levels[-1])
     title = f"Width of its 95% interval above {deepest:g} dbar (m)"
     spread = Shading(title, width.to_numpy(), look.SPREAD_COLOURS, 0, widths[-1])

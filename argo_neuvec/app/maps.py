@@ -66,7 +66,7 @@ REMEMBER = "plot.wanted = [cb_obj.x0, cb_obj.x1, cb_obj.y0, cb_obj.y1]"
 
 
 class MapPair(ShadedPair):
-    """`tooltip` is Bokeh's, over @value and @spread. `zoom` is (west, east, south, north)."""
+    """`tooltip` is Bokeh's, over @value{custom} and @spread{custom}. `zoom` is (west, east, south, north)."""
 
     def __init__(
         self, chart: look.Chart, name: str, tooltip: tuple[str, str], zoom: tuple[float, ...] | None = None
@@ -137,7 +137,11 @@ class MapPair(ShadedPair):
         tooltips = [tooltip, ("Position", "$y{custom} $x{custom}")]
         plot.add_tools(
             models.HoverTool(
-                renderers=[image], tooltips=tooltips, formatters=position, visible=False, attachment="below"
+                renderers=[image],
+                tooltips=tooltips,
+                formatters=position | self.formatters(),
+                visible=False,
+                attachment="below",
             )
         )
         return plot

@@ -55,7 +55,7 @@ class Page:
         )
         self.controls = Controls(snapshot, view, self.change)
         self.controls.play.param.watch(self._play_or_pause, "value")
-        tooltip = "Value", "@value{0.00[0]} ± @spread{0.00[0]}"
+        tooltip = "Value", "@value{custom} ± @spread{custom}"
         self.maps = MapPair(snapshot.chart, "map", tooltip, view.zoom)
         self.marks = Marks(self.maps)
         # These carry messages. Were they hidden widgets, each message would lay the whole page out again.

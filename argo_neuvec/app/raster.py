@@ -15,7 +15,7 @@ from argo_neuvec.observations.schema import Variable
 from argo_neuvec.plotting import cartography as look
 from argo_neuvec.products.map_cache import blend
 
-PIXELS = 60_000
+PIXELS = 45_000
 SHORTEST_LABELLED_LINE = 14  # in grid cells
 LABEL_ROOM = 0.06  # of the width and of the height
 
@@ -94,12 +94,13 @@ def shade(
 
 
 def rasterise(sheet: Sheet, value: Shading, spread: Shading, lined: Contours) -> Raster:
-    """An image's rows are even in y, which latitudes and pressures are not."""
+    """An image's rows are even in y, which latitudes and pressures are not. It is 0 at `low`, 1 at `high`."""
     left, right, bottom, top = sheet.bounds
     across = blend(sheet.x, _centres(left, right, np.sqrt(PIXELS * sheet.aspect)))
     up = blend(sheet.y, _centres(bottom, top, np.sqrt(PIXELS / sheet.aspect)))
     image: dict = {"x": [left], "y": [bottom], "dw": [right - left], "dh": [top - bottom]}
-    for name, field in (("value", value.field), ("spread", spread.field)):
+    for name, shading in (("value", value), ("spread", spread)):
+        field = (shading.field - shading.low) / (shading.high - shading.low)
         known = up @ np.isfinite(field).astype("float32") @ across.T
         known[known < 0.5] = np.nan
         image[name] = [up @ np.nan_to_num(field).astype("float32") @ across.T / known]

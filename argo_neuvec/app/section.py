@@ -130,10 +130,12 @@ class SectionPair(ShadedPair):
             )
             plot.add_layout(sea_floor())
             pressure_axis(plot, top, bottom)
-            tooltips = [("Value", "@value{0.00[0]} ± @spread{0.00[0]}"), ("At", "$x{0} km, $y{custom} dbar")]
+            tooltips = [("Value", "@value{custom} ± @spread{custom}"), ("At", "$x{0} km, $y{custom} dbar")]
             image = self.paint(plot, field)
             plot.add_tools(
-                models.HoverTool(renderers=[image], tooltips=tooltips, formatters={"$y": unstretched})
+                models.HoverTool(
+                    renderers=[image], tooltips=tooltips, formatters={"$y": unstretched} | self.formatters()
+                )
             )
             restyle(plot)
             plot.grid.visible = False

@@ -15,6 +15,10 @@ FONT = "system-ui, sans-serif"
 FIELDS = ("value", "spread")
 BAR_HEIGHT = 9
 LABEL = {"anchor": "center", "text_font": value(FONT), "text_font_size": "10px"}
+READ = """
+const span = bar.high - bar.low, digits = span > 100 ? 0 : span > 0.5 ? 2 : 3
+return isNaN(value) ? "none" : (bar.low + value * span).toFixed(digits)
+"""
 
 
 class ShadedPair:
@@ -37,11 +41,18 @@ class ShadedPair:
             bar.show(shading)
             plot.title.text = shading.title
 
+    def formatters(self) -> dict[str, models.CustomJSHover]:
+        """For a tooltip's @value{custom} and @spread{custom}, with as many digits as the colours' range needs."""
+        return {
+            f"@{field}": models.CustomJSHover(args={"bar": bar.limits}, code=READ)
+            for field, bar in self._bars.items()
+        }
+
     def paint(self, plot: figure, field: str) -> models.GlyphRenderer:
         """Add one of FIELDS with its colour bar, and return the image's renderer."""
         bar = self._bars[field]
         # Not through Bokeh's shorthand: it makes three of each glyph, and pages open slowly.
-        shaded = models.Image(image=field, x="x", y="y", dw="dw", dh="dh", color_mapper=bar.mapper)
+        shaded = models.Image(image=field, x="x", y="y", dw="dw", dh="dh", color_mapper=bar.shares)
         image = plot.add_glyph(self.image, shaded)
         if field == "value":
             plot.add_glyph(self.lines, models.Line(line_color=look.INK, line_alpha=0.55, line_width=0.8))
@@ -66,12 +77,18 @@ def add_labels(plot: figure, labels: models.ColumnDataSource, colour: str = look
 
 
 class ColourBar:
-    """An end grows an arrowhead while the field passes it."""
+    """An end grows an arrowhead while the field passes it.
+
+    Images hold shares of the way between the limits, or a browser would colour them anew as each limit moves.
+    """
 
     def __init__(self, name: str) -> None:
-        self.mapper = models.LinearColorMapper(["white"], low=0, high=1, nan_color="#0000")
+        self.limits, self.shares = (
+            models.LinearColorMapper(["white"], low=0, high=1, nan_color="#0000", name=f"{name} {role}")
+            for role in ("limits", "shares")
+        )
         self._bar = models.ColorBar(
-            color_mapper=self.mapper, height=BAR_HEIGHT, padding=2, major_label_text_font=FONT
+            color_mapper=self.limits, height=BAR_HEIGHT, padding=2, major_label_text_font=FONT
         )
         self._ends = [
             models.Label(
@@ -81,7 +98,7 @@ class ColourBar:
                 y=models.Node(target=self._bar, symbol="top"),
                 anchor=anchor,
                 text_font_size="14px",
-                text_alpha=0,
+                text_color="white",
             )
             for end, arrow, side, anchor in (
                 ("below", "◀", "left", "top_right"),
@@ -97,6 +114,8 @@ class ColourBar:
 
     def show(self, shading: Shading) -> None:
         colours = palette(shading.colours)
-        self.mapper.update(palette=colours, low=shading.low, high=shading.high)
+        if colours != self.limits.palette:  # Bokeh is slow to check each colour
+            self.limits.palette = self.shares.palette = colours
+        self.limits.update(low=shading.low, high=shading.high)
         for end, passed, colour in zip(self._ends, shading.passes, (colours[0], colours[-1]), strict=True):
-            end.update(text_color=colour, text_alpha=int(passed))  # `visible` would lay the page out again
+            end.text_color = colour if passed else "white"  # to hide it would lay the page out again

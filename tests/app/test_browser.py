@@ -77,7 +77,7 @@ def test_sliders_hover_downloads_and_the_link(faulty, snapshot, server, visit, t
     x, y = visitor.ask("['x_range', 'y_range'].map((range) => model('map spread')[range].span)")
     assert x / width == pytest.approx(y / height, rel=0.01)
 
-    limits = "model('map value').renderers.map((drawn) => drawn.glyph.color_mapper?.high).find(Boolean)"
+    limits = "model('map value limits').high"
     visitor.handle("pressure").press("ArrowRight")
     visitor.wait_for_map("220 dbar")
     high = visitor.ask(limits)
@@ -177,7 +177,10 @@ def test_a_float_a_point_a_section_and_a_box(snapshot, server, visit, tmp_path):
     visitor.wait_for_text(f"Transport: {-float(flow['estimate']):.1f} Sv toward the east")
     page.get_by_role("button", name="Anomaly").click()
     visitor.wait_until("model('section value').title.text == 'Temperature anomaly (°C)'")
-    assert visitor.ask("model('section image').data.value[0].some((value) => value < 0)")
+    assert visitor.ask("model('section value limits').low") == -visitor.ask(
+        "model('section value limits').high"
+    )
+    assert visitor.ask("model('section image').data.value[0].some((share) => Math.abs(share - 0.5) < 0.01)")
 
     draw("Averages", place(snapshot, 0.7, 0.3), place(snapshot, 0.6, 0.15))
     west, east, *latitudes = map(float, visitor.wait_for_url("box=")["box"].split(","))
