@@ -26,7 +26,7 @@ from argo_neuvec.products.readings import km_from, remoteness
 
 NEAREST, IN_THE_DIAGRAM, HEAVIEST = 3, 8, 8
 CANDIDATES = 40  # of each block of months, since the nearest may lack the variable
-SERIES_DAYS = np.arange(-180, 181, 2)
+SERIES_DAYS = 180  # on either side
 NEARBY_KM = 100
 
 
@@ -60,24 +60,26 @@ class PointTab(Tab):
         mapper, archive, point, day = snapshot.mapper, snapshot.archive, view.point, view.date
         if not is_sea(*point, snapshot.shallowest):
             raise UserError(f"There is no water to map at {labels.place(*point)}. Click the sea.")
-        profile = sections.columns(mapper, day, *point, snapshot.pressures).isel(site=0)
+        series = snapshot.series(point, day - SERIES_DAYS, day + SERIES_DAYS, view.pressure)
+        profile = sections.columns(mapper, day, *point, np.union1d(snapshot.pressures, view.pressure)).isel(
+            site=0
+        )
         # Density has no weights of its own, and temperature's are the ones that shape it most.
         variable = int(snapshot.both and view.variable == "salinity")
         weights = mapper.weights(day, *point, view.pressure, variable)
         heaviest = weights.sort_values("weight", key=np.abs, ascending=False).head(HEAVIEST)
         neighbours = _described(snapshot, view, archive.find(heaviest, day))
-        series = sections.columns(mapper, day + SERIES_DAYS, *point, view.pressure).isel(pres=0)
 
         def near(casts: pd.DataFrame) -> np.ndarray:
             passed = np.flatnonzero(km_from(casts, point) <= NEARBY_KM)
             return np.union1d(passed, np.argsort(remoteness(casts, day, point))[:CANDIDATES])
 
-        around = archive.between(day + SERIES_DAYS[0], day + SERIES_DAYS[-1], near)
+        around = archive.between(day - SERIES_DAYS, day + SERIES_DAYS, near)
         casts, readings = _described(snapshot, view, around), archive.readings(around, view.variable)
         rows = readings.nearest(day, point, NEAREST)
         return Sounding(
             snapshot.with_density(profile),
-            snapshot.with_density(series).swap_dims(site="time"),
+            snapshot.with_density(series),
             casts.iloc[rows].assign(pres=[around.levels] * len(rows), reading=list(readings.values[rows])),
             _water(snapshot, view, around, casts) if snapshot.both else None,
             casts[casts["km"] <= NEARBY_KM].dropna(subset="reading"),
@@ -87,9 +89,9 @@ class PointTab(Tab):
 
     def show(self, snapshot: Snapshot, view: View, result: Sounding) -> None:
         assert view.point
-        variable, today = snapshot.variables[view.variable], len(SERIES_DAYS) // 2
+        variable = snapshot.variables[view.variable]
         profile, series = (snapshot.parts(each, view.variable) for each in (result.profile, result.series))
-        here = series.isel(time=today)
+        here = profile.sel(pres=view.pressure)
         where = f"{labels.place(*view.point)}, {view.pressure:g} dbar, {labels.day(view.date)}:"
         wet = bool(here["mean"].notnull())
         if wet:

@@ -7,6 +7,7 @@ from urllib.parse import urlencode
 import numpy as np
 import pandas as pd
 import panel as pn
+import xarray as xr
 
 from argo_neuvec.app import labels
 from argo_neuvec.app.downloads import Download
@@ -15,8 +16,6 @@ from argo_neuvec.app.snapshot import Snapshot
 from argo_neuvec.app.tab import Tab
 from argo_neuvec.app.view import View
 from argo_neuvec.evaluation.suspects import by_float
-from argo_neuvec.observations.profiles import DAY
-from argo_neuvec.products.readings import SECOND
 
 PROFILES_SEARCHED = 20_000  # around the day shown
 MOST_LISTED = 100  # profiles of one float
@@ -35,8 +34,7 @@ class ScreeningTab(Tab):
 
     def compute(self, snapshot: Snapshot, view: View) -> tuple[str, pd.DataFrame | None]:
         first, last = snapshot.archive.span(view.date, PROFILES_SEARCHED)
-        found = snapshot.mapper.predictor.left_out(first.astype("datetime64[s]"), last + DAY - SECOND)
-        return f"from {labels.day(first)} to {labels.day(last)}", found
+        return f"from {labels.day(first)} to {labels.day(last)}", snapshot.archive.left_out(first, last)
 
     def show(self, snapshot: Snapshot, view: View, result: tuple[str, pd.DataFrame | None]) -> None:
         when, left_out = result
@@ -49,7 +47,7 @@ class ScreeningTab(Tab):
             self.set_caption(f"No profile {when} was left out.", "None looks like that of a broken sensor.")
         else:
             self.set_caption(f"Left out of the maps, {when}", WHY)
-            table = left_out.rename_axis("row").to_xarray().reset_index("row", drop=True)
+            table = xr.Dataset({name: ("row", column.to_numpy()) for name, column in left_out.items()})
             self.files["List"] = Download("left_out", table, snapshot.mapper)
             listed = pn.pane.HTML(
                 _table(snapshot, left_out), sizing_mode="stretch_width", css_classes=["list"]

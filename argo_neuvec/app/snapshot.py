@@ -12,7 +12,7 @@ import xarray as xr
 from argo_neuvec.app.scales import ColourLimits, slider_stops
 from argo_neuvec.caching import Recent
 from argo_neuvec.covariates.fields import FIELDS
-from argo_neuvec.geo.region import Region
+from argo_neuvec.geo.region import Position, Region
 from argo_neuvec.observations.profiles import NEARBY_DAYS, Points, Profiles
 from argo_neuvec.plotting import cartography as look
 from argo_neuvec.products import grids, outputs, sections
@@ -25,8 +25,9 @@ from argo_neuvec.workspace import Workspace
 MOST_CELLS = 16_000  # in a map that must follow a slider
 MOST_FLOATS = 600  # more dots would hide the map
 DAYS_PAST_THE_DATA = 30
-NEWEST_PROFILES, SAMPLED = 10_000, 1_000  # colour limits come from so many of the newest
+NEWEST_PROFILES, SAMPLED = 5_000, 1_000  # colour limits come from so many of the newest
 REFERENCES = (500, 1000, 1500, 2000)  # dbar, at which the water may be taken to be at rest
+SERIES_STEP, SERIES_PIECE = 2, 180  # days
 QUANTITIES = {
     ("temperature",): ("mean", "heat-content", "isotherm-depth", "north-wall"),
     ("salinity",): ("mean",),
@@ -62,6 +63,7 @@ class Snapshot:
         self.resolution = _affordable(config.resolution, self.region)
         self.maps = MapCache(mapper, self.resolution, self.pressures.tolist())
         self._floats, self._sea_levels = Recent[Readings](8), Recent[xr.DataArray | None](8)
+        self._series = Recent[xr.Dataset](24)
         self._limits = Recent[ColourLimits](len(self.variables))
         self.limits(mapper.variable.name)
 
@@ -91,6 +93,18 @@ class Snapshot:
 
         readings = self._floats.get((day, name), read)
         return readings.describe(slice(None), pressure).assign(days_apart=np.abs(readings.days_from(day)))
+
+    def series(
+        self, point: Position, first: np.datetime64, last: np.datetime64, pressure: float
+    ) -> xr.Dataset:
+        """Predictions over `time`. They are made in pieces that are kept, so that the sliders cost little."""
+        levels, pieces = np.union1d(self.pressures, pressure), []
+        for number in range(first.astype(int) // SERIES_PIECE, last.astype(int) // SERIES_PIECE + 1):
+            days = (number * SERIES_PIECE + np.arange(0, SERIES_PIECE, SERIES_STEP)).astype("datetime64[D]")
+            make = partial(sections.columns, self.mapper, days, *point, levels)
+            piece = self._series.get((point, number, levels.tobytes()), make)
+            pieces.append(piece.sel(pres=pressure).isel(site=(first <= days) & (days <= last)))
+        return xr.concat(pieces, "site").swap_dims(site="time")
 
     def sea_level(self, day: np.datetime64) -> xr.DataArray | None:
         return self._sea_levels.get(day, partial(grids.sea_level, self.mapper, self.maps.nodes(day, 0)))

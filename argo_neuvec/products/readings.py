@@ -78,7 +78,10 @@ class Archive:
         starts = months[np.unique(self._before[first_days] // PROFILES_A_BLOCK, return_index=True)[1]]
         self._edges = np.append(starts, months[-1] + 1).astype("datetime64[s]")
         self._blocks = Recent[Profiles](BLOCKS_KEPT)
-        self._screened: dict[np.datetime64, set[tuple]] = {}  # by month: PROFILE and the variable's name
+        # What screening left out of the months asked about so far, also as PROFILE and the variable's name.
+        self._judged: set[np.datetime64] = set()
+        self._screened: pd.DataFrame | None = None
+        self._keys: set[tuple] = set()
         self._lock = threading.Lock()
 
     def span(self, day: np.datetime64, count: int) -> tuple[np.datetime64, np.datetime64]:
@@ -115,7 +118,7 @@ class Archive:
     def readings(self, profiles: Profiles, name: str) -> Readings:
         """Of a variable, or of density. What screening left out is NaN, and `left_out` in the table."""
         names = [variable.name for variable in self._mapper.variables]
-        left_out = self._left_out(profiles, names)
+        left_out = self._marked(profiles, names)
         values = np.where(left_out[..., None], np.nan, profiles.values)
         if name == DENSITY.name:
             place = (degrees[:, None] for degrees in profiles.points[1:])
@@ -127,27 +130,35 @@ class Archive:
             replace(profiles, casts=profiles.casts.assign(left_out=marked), values=found[:, None])
         )
 
+    def left_out(self, first: np.datetime64, last: np.datetime64) -> pd.DataFrame | None:
+        """As `Predictor.left_out`, for those days, both included."""
+        self._screen(np.arange(first.astype("datetime64[M]"), last.astype("datetime64[M]") + 1))
+        if (table := self._screened) is None:
+            return None
+        return table[(first <= table["time"]) & (table["time"] < last + DAY)].sort_values("time")
+
     def _read(self, numbers: np.ndarray) -> Iterator[Profiles]:
         for number in numbers.tolist():
             read = partial(self._observations.between, self._edges[number], self._edges[number + 1] - SECOND)
             yield self._blocks.get(number, read)
 
-    def _left_out(self, profiles: Profiles, names: list[str]) -> np.ndarray:
+    def _marked(self, profiles: Profiles, names: list[str]) -> np.ndarray:
         """[profiles, variables]"""
-        months = np.unique(profiles.points.time.astype("datetime64[M]"))
-        if due := [month for month in months if month not in self._screened]:
-            with self._lock:
-                self._screen(due[0], due[-1])
-        screened = set().union(*(self._screened[month] for month in months))
+        self._screen(np.unique(profiles.points.time.astype("datetime64[M]")))
         keys = zip(*(profiles.casts[column].tolist() for column in PROFILE), strict=True)
-        found = [[(*key, name) in screened for name in names] for key in keys]
+        found = [[(*key, name) in self._keys for name in names] for key in keys]
         return np.array(found, bool).reshape(len(profiles), len(names))
 
-    def _screen(self, first: np.datetime64, last: np.datetime64) -> None:
-        found: dict[np.datetime64, set[tuple]] = {month: set() for month in np.arange(first, last + 1)}
-        table = self._mapper.predictor.left_out(first.astype("datetime64[s]"), (last + 1) - SECOND)
-        if table is not None:
-            keys = table[[*PROFILE, "variable"]].itertuples(index=False, name=None)
-            for month, key in zip(table["time"].to_numpy().astype("datetime64[M]"), keys, strict=True):
-                found[month].add(key)
-        self._screened |= found
+    def _screen(self, months: np.ndarray) -> None:
+        """Each month is asked about once, since the model may have to read years around it."""
+        if self._judged.issuperset(months):
+            return
+        with self._lock:
+            if due := [month for month in months if month not in self._judged]:
+                table = self._mapper.predictor.left_out(due[0].astype("datetime64[s]"), due[-1] + 1 - SECOND)
+                if table is not None:
+                    self._screened = pd.concat([self._screened, table]).drop_duplicates(
+                        [*PROFILE, "variable"]
+                    )
+                    self._keys.update(table[[*PROFILE, "variable"]].itertuples(index=False, name=None))
+                self._judged.update(np.arange(due[0], due[-1] + 1))
