@@ -6,7 +6,6 @@ from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
-import numpy as np
 import psutil
 
 from argo_neuvec import Workspace, import_data

@@ -113,7 +113,7 @@ class PointTab(Tab):
         self._plots[0].show(
             f"Profile, {labels.day(view.date)}", label, profile, result.nearest, view.pressure
         )
-        self._plots[0].figure.legend.location = "top_right" if view.variable == "density" else "top_left"
+        self._plots[0].figure.legend.location = "bottom_left" if view.variable == "density" else "top_left"
         title = f"At {view.pressure:g} dbar, floats within {NEARBY_KM} km"
         self._plots[1].show(title, label, series, result.nearby, view.date)
         if self._diagram and result.water is not None:

@@ -82,7 +82,7 @@ def shade(
         value, lined = value - parts["climatology"].to_numpy(), levels[~np.isclose(levels, 0)]
     else:
         colours, levels = look.VALUE_COLOURS[variable.name], limits.value_levels(pressure)
-        lined = levels
+        lined = look.round_levels(levels, 25) if pressure is None else levels  # a whole column spans more
     spread, limit = f"Uncertainty: one standard deviation ({variable.unit})", limits.spread_limit(pressure)
     if (std > limit).any():  # the darkest colour must not pass for the worst that it gets
         spread = f"Uncertainty: one std ({variable.unit}), off the scale to {np.nanmax(std):.3g}"

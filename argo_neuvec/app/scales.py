@@ -1,5 +1,6 @@
 """The scales of pressure and of colour."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,13 +53,17 @@ class ColourLimits:
     anomalies: np.ndarray
 
     @classmethod
-    def of(cls, readings: Readings, typical: xr.Dataset) -> "ColourLimits":
-        """`typical` has the `mean`, `std` and `climatology` of a sample of places and days."""
-        spreads, anomalies = (
-            pd.DataFrame(sizes.to_numpy()).quantile(0.99).ffill().fillna(1).to_numpy()
-            for sizes in (typical["std"], abs(typical["mean"] - typical["climatology"]))
-        )
-        return cls(readings, typical["pres"].to_numpy(), spreads, np.maximum(anomalies, spreads / 2))
+    def of(cls, readings: Readings, visited: xr.Dataset, anywhere: xr.Dataset) -> "ColourLimits":
+        """The datasets have the `mean`, `std` and `climatology` of places that floats visit, and of any."""
+
+        def largest(size: Callable[[xr.Dataset], xr.DataArray]) -> np.ndarray:
+            near, far = (pd.DataFrame(size(each).to_numpy()).quantile(0.99) for each in (visited, anywhere))
+            # Seas that no float visits may stretch the colours, but not so far that the others look alike.
+            return far.clip(near, 1.6 * near).fillna(near).ffill().fillna(1).to_numpy()
+
+        spreads = largest(lambda parts: parts["std"])
+        anomalies = largest(lambda parts: abs(parts["mean"] - parts["climatology"]))
+        return cls(readings, visited["pres"].to_numpy(), spreads, np.maximum(anomalies, spreads / 2))
 
     def value_levels(self, pressure: float | None = None) -> np.ndarray:
         values = self.readings.values.ravel() if pressure is None else self.readings.at(pressure)

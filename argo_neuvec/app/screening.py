@@ -20,8 +20,9 @@ from argo_neuvec.evaluation.suspects import by_float
 PROFILES_SEARCHED = 20_000  # around the day shown
 MOST_LISTED = 100  # profiles of one float
 WHY = (
-    "At depth, these profiles lie far to one side of all that other floats have measured around them, which "
-    "is the sign of a broken sensor. They stay in the store, and the maps mark them with a red cross."
+    "These profiles lie far to one side of all that other floats have measured around them, in a way that no "
+    "ring or river explains. That is the sign of a broken sensor. They stay in the store, and the maps mark "
+    "them with a red cross."
 )
 
 

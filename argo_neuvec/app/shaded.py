@@ -42,7 +42,7 @@ class ShadedPair:
             plot.title.text = shading.title
 
     def formatters(self) -> dict[str, models.CustomJSHover]:
-        """For a tooltip's @value{custom} and @spread{custom}, with as many digits as the colours' range needs."""
+        """For a tooltip's @value{custom} and @spread{custom}, which turn shares back into values."""
         return {
             f"@{field}": models.CustomJSHover(args={"bar": bar.limits}, code=READ)
             for field, bar in self._bars.items()

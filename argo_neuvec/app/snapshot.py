@@ -115,7 +115,7 @@ class Snapshot:
     def limits(self, name: str) -> ColourLimits:
         def measure() -> ColourLimits:
             readings = self.archive.readings(self._sample, name)
-            return ColourLimits.of(readings, self.parts(self._typical, name))
+            return ColourLimits.of(readings, *(self.parts(each, name) for each in self._typical))
 
         return self._limits.get(name, measure)
 
@@ -126,12 +126,16 @@ class Snapshot:
         return self.archive.between(first, last, lambda casts: slice(None, None, step))
 
     @cached_property
-    def _typical(self) -> xr.Dataset:
-        """Predictions where floats go, each on another profile's day, so that a float is near by chance."""
-        time, longitude, latitude = self._sample.points
-        return sections.columns(
-            self.mapper, np.random.default_rng(0).permutation(time), longitude, latitude, self.pressures
+    def _typical(self) -> tuple[xr.Dataset, xr.Dataset]:
+        """Predictions where floats go, and anywhere. The days are shuffled, so a float is near by chance."""
+        (time, *visited), region, rng = self._sample.points, self.region, np.random.default_rng(0)
+        anywhere = (
+            rng.uniform(*ends, len(time)) for ends in (region.longitudes, (region.south, region.north))
         )
+        longitude, latitude = (np.r_[near, far] for near, far in zip(visited, anywhere, strict=True))
+        days = np.tile(rng.permutation(time), 2)
+        found = sections.columns(self.mapper, days, longitude, latitude, self.pressures)
+        return found.isel(site=slice(len(time))), found.isel(site=slice(len(time), None))
 
     @cached_property
     def _density(self) -> Density:

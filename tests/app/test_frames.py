@@ -1,3 +1,4 @@
+import shutil
 from dataclasses import replace
 
 import gsw
@@ -10,6 +11,7 @@ from argo_neuvec.app.frames import make_frame
 from argo_neuvec.app.raster import Sheet
 from argo_neuvec.app.scales import ColourLimits, slider_stops
 from argo_neuvec.app.section import describe_transport
+from argo_neuvec.app.snapshot import SnapshotCache
 from argo_neuvec.app.view import View
 from argo_neuvec.observations.profiles import Points
 from argo_neuvec.products import sections
@@ -107,3 +109,10 @@ def test_the_upper_ocean_has_most_of_the_slider():
     assert slider_stops(0, 500).tolist() == list(range(0, 501, 10))
     stops = slider_stops(5, 1990)
     assert (stops[0], stops[-1]) == (5, 1990) and np.median(stops) < 400 and len(stops) < 60
+
+
+def test_keep_floats_overrules_screening(faulty, tmp_path, view):
+    config = shutil.copytree(faulty, tmp_path / "kept") / "config.toml"
+    config.write_text(config.read_text().replace("keep_floats = []", f'keep_floats = ["{BROKEN}"]'))
+    floats = SnapshotCache(config.parent).current().floats(view.date, 200, "salinity")
+    assert not floats["left_out"].any() and floats["reading"].min() < 30
