@@ -24,7 +24,6 @@ from argo_neuvec.products.mapper import Mapper
 from argo_neuvec.products.quantities import DEFINITIONS, LEVEL_STEP, MIXED_LAYER_STEP
 from argo_neuvec.synthetic.deep import DeepOcean
 from argo_neuvec.synthetic.ocean import SyntheticOcean
-from benchmarks.common import real_table
 
 FIRST, LAST = np.datetime64("2023-01-01"), np.datetime64("2023-12-31")
 FIRST_SEED = 101  # the draws' constants were chosen on lower seeds
@@ -337,12 +336,12 @@ def real(table: Path, folds: int, folder: Path) -> pd.DataFrame:
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--oceans", type=int, default=8, help="synthetic ones, of each kind")
-    parser.add_argument("--folds", type=int, default=5, choices=range(6), help="of the real floats")
-    parser.add_argument("--table", type=Path, help="real floats, as Parquet (default: agulhas_deep)")
+    parser.add_argument("--folds", type=int, default=5, choices=range(1, 6), help="of the real floats")
+    parser.add_argument("--table", type=Path, help="real floats to 2000 dbar, as Parquet (default: none)")
     options = parser.parse_args(arguments)
     with tempfile.TemporaryDirectory() as folder:
-        if options.folds:
-            found = real(options.table or real_table("agulhas_deep"), options.folds, Path(folder))
+        if options.table:
+            found = real(options.table, options.folds, Path(folder))
             print("Held-out real profiles", summary(found).to_string(), sep="\n")
             print(
                 "Share of columns with an inversion:",

@@ -3,7 +3,7 @@
 import re
 import shlex
 import shutil
-from datetime import date, datetime
+from datetime import date
 from pathlib import Path
 
 import pytest
@@ -12,6 +12,7 @@ from argo_neuvec.app import server
 from argo_neuvec.app.snapshot import SnapshotCache
 from argo_neuvec.cli import build_parser, main
 from argo_neuvec.observations.sources.argopy_import import import_argopy
+from argo_neuvec.synthetic.deep import DeepOcean
 from argo_neuvec.synthetic.ocean import SyntheticOcean
 from argo_neuvec.workspace import config
 from tests.observations.servers import Erddap
@@ -19,7 +20,7 @@ from tests.observations.servers import Erddap
 ROOT = Path(__file__).parents[2]
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 # The other pages' commands need the reader's own files, or take hours. They are only parsed.
-RUN = ["README.md", "oceanographer.md", "statistician.md", "python.md", "regressor.md"]
+RUN = ["README.md", "example.md", "oceanographer.md", "statistician.md", "python.md", "regressor.md"]
 
 
 def blocks(page):
@@ -48,14 +49,20 @@ def test_commands_parse_and_links_lead_somewhere(page):
 
 
 @pytest.fixture
-def live(monkeypatch):
+def live(monkeypatch, page):
     """The default server is on loopback, five years are two months, and `serve` only opens the model."""
     argopy = import_argopy()
-    with Erddap(SyntheticOcean(0).observe("2023-01-01", "2023-02-28", floats=14, levels=6)) as erddap:
+    if page == "example.md":
+        floats = DeepOcean(0).observe("2023-01-01", "2023-12-31", floats=8, levels=16)
+    else:
+        floats = SyntheticOcean(0).observe("2023-01-01", "2023-02-28", floats=14, levels=6)
+    with Erddap(floats) as erddap:
         monkeypatch.setitem(argopy.options.DEFAULT, "erddap", erddap.url)
         monkeypatch.setitem(argopy.options.OPTIONS, "erddap", erddap.url)
         monkeypatch.setattr(config, "five_years_before", lambda end: date(2023, 1, 1))
-        monkeypatch.setattr("argo_neuvec.refresh.fetching.utc_now", lambda: datetime(2023, 2, 28))
+        monkeypatch.setattr(
+            "argo_neuvec.refresh.fetching.utc_now", lambda: floats["time"].max().floor("D").to_pydatetime()
+        )
         monkeypatch.setattr(server, "serve", lambda path, *options: SnapshotCache(path).current())
         yield
 
