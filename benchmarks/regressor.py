@@ -11,7 +11,7 @@ from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 from threadpoolctl import threadpool_limits
 
 from argo_neuvec.evaluation.scores import error_table, score
-from argo_neuvec.regressor import NeuVecRegressor
+from argo_neuvec.regressor import MODELS, NeuVecRegressor
 
 TEST_POINTS = 4000
 MOST_FOR_EXACT = 2000
@@ -40,7 +40,7 @@ def main() -> None:
         order = np.random.default_rng(0).permutation(heights.size)
         X, y = np.argwhere(np.isfinite(heights))[order].astype(float), heights.ravel()[order]
         for n in sizes:
-            models = {"NeuVec": NeuVecRegressor(device="cpu", random_state=0)}
+            models = {f"`{own}`": NeuVecRegressor(model=own, device="cpu", random_state=0) for own in MODELS}
             if n <= MOST_FOR_EXACT:
                 kernel = ConstantKernel() * Matern([10, 10], nu=1.5) + WhiteKernel(0.1)
                 models["exact Matérn 3/2"] = GaussianProcessRegressor(kernel, normalize_y=True)

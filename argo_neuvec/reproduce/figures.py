@@ -14,6 +14,8 @@ from argo_neuvec.files import atomic
 from argo_neuvec.reproduce.published import PUBLISHED_AS, published
 
 PAPER_BATCH = 2048
+# Ignoring the neighbours scores 1.42. While m is still growing, the networks score far worse at the full m.
+WORST_NLL_SHOWN = 1.5
 # Okabe and Ito's colours and two of Tol's, which stay apart for colour-blind readers.
 COLOURS = dict(
     zip(
@@ -83,7 +85,7 @@ def learning(path: Path, results: pd.DataFrame, curves: pd.DataFrame, budget: st
     """The curves of `results`, which share one m, against the published NeuVec and true kernel."""
     m, scenarios = results["m"].iloc[0], list(results["scenario"].unique())
     title = f"Learning at m = {m}, budget {budget}\nlines: the first test samples; dots: all of them"
-    with _panels(path, scenarios, title, "training samples", "test NLL") as panels:
+    with _panels(path, scenarios, title, "steps × batch", "test NLL") as panels:
         for scenario, panel in zip(scenarios, panels, strict=True):
             for _, cell in results[results["scenario"] == scenario].iterrows():
                 curve = curves[
@@ -96,6 +98,9 @@ def learning(path: Path, results: pd.DataFrame, curves: pd.DataFrame, budget: st
                 for nll in theirs.loc[theirs["m"] == m, "nll"]:
                     label = f"published {PUBLISHED_AS[model]}"
                     panel.axhline(nll, linestyle="--", linewidth=0.8, color=COLOURS[model], label=label)
+            bottom, top = panel.get_ylim()
+            if bottom < WORST_NLL_SHOWN < top:
+                panel.set_ylim(panel.dataLim.ymin - 0.05, WORST_NLL_SHOWN)
             panel.set_xscale("log")
             panel.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
             panel.xaxis.set_major_formatter(EngFormatter(sep=""))
