@@ -17,9 +17,9 @@ from argo_neuvec.evaluation.scores import mean_and_error, score
 from argo_neuvec.evaluation.verdict import annotate
 from argo_neuvec.models.ocean.anomalies import Pool
 from argo_neuvec.models.ocean.design import Design
-from argo_neuvec.models.ocean.kernel import RANGE_OF_OFFSET, Shape
+from argo_neuvec.models.ocean.kernel import RANGE_OF_OFFSET, KernelParameters
 from argo_neuvec.models.ocean.learning_network import learn_network
-from argo_neuvec.models.ocean.network import Network, Surroundings
+from argo_neuvec.models.ocean.network import Network, NetworkInputs
 from argo_neuvec.models.trained import fit, held_out
 from argo_neuvec.observations.dataset import Observations
 from argo_neuvec.observations.profiles import Profiles
@@ -37,7 +37,7 @@ class WithBetaNetwork(Network):
         self.beta = Preserving([8 + len(design.kernel_inputs), 32, 32], [32, 32, 16], [48, 32, 1])
         start_at_zero(self.beta.rho1)
 
-    def weights(self, shape: Shape, around: Surroundings) -> tuple[Tensor, Tensor]:
+    def weights(self, shape: KernelParameters, around: NetworkInputs) -> tuple[Tensor, Tensor]:
         beta, deviation = super().weights(shape, around)
         offset = (around.offset[..., :-1] / shape.ranges[:, 0, RANGE_OF_OFFSET, None].detach()).asinh().mT
         site = around.kernel_inputs[:, None, : len(self.kernel.design.kernel_inputs)]

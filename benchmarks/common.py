@@ -63,7 +63,3 @@ def _synthetic(folder: Path) -> None:
     from argo_neuvec.synthetic.ocean import SyntheticOcean
 
     import_data(folder, SyntheticOcean(0).observe("2023-01-01", "2023-12-31"))
-
-
-def real_table(name: str) -> Path:
-    sys.exit(f"Give a table of floats, such as {name}.parquet.")

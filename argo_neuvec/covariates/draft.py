@@ -20,7 +20,7 @@ from argo_neuvec.files import PARTIAL, write_text
 from argo_neuvec.geo.region import Region
 
 if TYPE_CHECKING:
-    from argo_neuvec.covariates.reading import Grid
+    from argo_neuvec.covariates.reading import SourceField
 
 MARGIN = 2.0  # degrees kept around a region, for slopes at its edge and for a little growth
 MOST_IMPOSSIBLE = 0.01  # of a file's values; more mean that its unit or its packing is not what it says
@@ -52,7 +52,7 @@ class Draft:
     parts: dict[str, dict[str, list[Chunk]]] = field(default_factory=dict)  # by field and by chunk
     prepared: dict[str, Catalogue] = field(default_factory=dict)
 
-    def add(self, grid: "Grid", box: Region, wanted: np.ndarray, cut: bool = False) -> bool:
+    def add(self, grid: "SourceField", box: Region, wanted: np.ndarray, cut: bool = False) -> bool:
         """Take the `wanted` times of what lies in `box`. Returns whether there was any value.
 
         With `cut`, the grid is known to be a part of something larger.
@@ -130,13 +130,13 @@ class _Packer:
         self.lowest, self.highest = np.inf, -np.inf  # of the impossible ones
 
     def pack(self, values: np.ndarray) -> np.ndarray:
-        quantity, present = self.field.quantity, np.isfinite(values)
-        good = (values >= quantity.possible[0]) & (values <= quantity.possible[1])
+        encoding, present = self.field.encoding, np.isfinite(values)
+        good = (values >= encoding.possible[0]) & (values <= encoding.possible[1])
         impossible = values[present & ~good]
         self.present += int(present.sum())
         self.impossible += len(impossible)
         self.lowest, self.highest = impossible.min(initial=self.lowest), impossible.max(initial=self.highest)
-        return np.where(good, ((values - quantity.offset) / quantity.precision).round(), MISSING).astype(
+        return np.where(good, ((values - encoding.offset) / encoding.precision).round(), MISSING).astype(
             DTYPE
         )
 
@@ -145,6 +145,6 @@ class _Packer:
         if self.impossible > MOST_IMPOSSIBLE * self.present and self.lowest < self.highest:
             raise UserError(
                 f"`{variable}` has values from {self.lowest:.4g} to {self.highest:.4g} "
-                f"{self.field.quantity.unit}, which {self.field.label} cannot have. "
+                f"{self.field.encoding.unit}, which {self.field.label} cannot have. "
                 "Check its attributes `units`, `scale_factor` and `_FillValue`."
             )

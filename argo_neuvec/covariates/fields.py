@@ -19,31 +19,29 @@ PRACTICAL: Units = {"psu|pss(78)?|ppt|1|1e3|0001|unitless|practicalsalinity(unit
 
 
 @dataclass(frozen=True)
-class Quantity:
+class Encoding:
     unit: str
     units: Units
     possible: tuple[float, float]
-    precision: float  # of the stored 16-bit integers, which count from `offset`
-
-    @property
-    def offset(self) -> float:
-        return sum(self.possible) / 2
+    # Values are stored as 16-bit integers that count in these steps from this offset, so never change them.
+    precision: float
+    offset: float
 
 
 @dataclass(frozen=True)
 class Field:
     name: str
     label: str
-    quantity: Quantity
+    encoding: Encoding
     # Each kind of the field, the better first, with the names and CF standard names that files give it.
     kinds: Mapping[str, tuple[str, ...]]
     daily: bool = False  # or else a mean, over the year or by month
     by_depth: bool = False
 
 
-HEIGHT = Quantity("m", METRES, (-3.2, 3.2), 1e-4)
-TEMPERATURE = Quantity("°C", CELSIUS, (-5, 45), 1e-3)
-SALINITY = Quantity("PSU", PRACTICAL, (0, 50), 1e-3)
+HEIGHT = Encoding("m", METRES, (-3.2, 3.2), 1e-4, 0.0)
+TEMPERATURE = Encoding("°C", CELSIUS, (-5, 45), 1e-3, 20.0)
+SALINITY = Encoding("PSU", PRACTICAL, (0, 50), 1e-3, 25.0)
 ADT = ("adt", "sea_surface_height_above_geoid")
 SLA = ("sla", "ssha", "sea_surface_height_above_sea_level", "sea_surface_height_above_mean_sea_level")
 SST = ("analysed_sst", "sst", "sea_surface_temperature", "sea_surface_foundation_temperature")

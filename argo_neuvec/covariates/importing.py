@@ -11,7 +11,7 @@ import xarray as xr
 
 from argo_neuvec.covariates.draft import Draft, two_products, with_margin
 from argo_neuvec.covariates.fields import FIELDS
-from argo_neuvec.covariates.reading import Grid, open_grids
+from argo_neuvec.covariates.reading import SourceField, open_grids
 from argo_neuvec.errors import UserError
 from argo_neuvec.observations.readers import NoProfiles, naming
 from argo_neuvec.observations.selection import Selection
@@ -50,7 +50,7 @@ def import_grids(draft: Draft, sources: Sequence[Source], selection: Selection) 
     return notes
 
 
-def _offer(source: Source, grids: Sequence[Grid], selection: Selection) -> Offer:
+def _offer(source: Source, grids: Sequence[SourceField], selection: Selection) -> Offer:
     if not grids[0].lattice.overlaps(selection.region):
         raise NoProfiles(
             f"It is for another sea: {grids[0].lattice}. The workspace's region is {selection.region}."
@@ -69,7 +69,7 @@ def _offer(source: Source, grids: Sequence[Grid], selection: Selection) -> Offer
     return Offer(source, identities)
 
 
-def _wanted_times(grid: Grid, selection: Selection) -> np.ndarray:
+def _wanted_times(grid: SourceField, selection: Selection) -> np.ndarray:
     """With a day on either side, to interpolate to."""
     if not grid.field.daily:
         return np.ones(len(grid.times), bool)
@@ -116,7 +116,7 @@ def _choose(offers: Sequence[Offer], draft: Draft, notes: list[str]) -> dict[str
 
 
 @contextmanager
-def _opened(source: Source) -> Iterator[list[Grid]]:
+def _opened(source: Source) -> Iterator[list[SourceField]]:
     if isinstance(source, Path):
         failure = None
         with naming(source), open_grids(source) as grids:

@@ -26,7 +26,7 @@ DECIBARS = "dbars?|decibars?|db"
 
 
 @dataclass(frozen=True)
-class Grid:
+class SourceField:
     """One field of a source. Its values are read only by `maps`."""
 
     field: Field
@@ -75,7 +75,7 @@ def _runs(numbers: np.ndarray) -> list[np.ndarray]:
 
 
 @contextmanager
-def open_grids(source: Path | xr.Dataset) -> Iterator[list[Grid]]:
+def open_grids(source: Path | xr.Dataset) -> Iterator[list[SourceField]]:
     """Every kind of every field that the source has, in the order of `FIELDS`, or else NoProfiles."""
     with warnings.catch_warnings(action="ignore", category=xr.SerializationWarning):
         if isinstance(source, xr.Dataset):
@@ -86,7 +86,7 @@ def open_grids(source: Path | xr.Dataset) -> Iterator[list[Grid]]:
             yield _grids(dataset, source.name)
 
 
-def _grids(dataset: xr.Dataset, file_name: str) -> list[Grid]:
+def _grids(dataset: xr.Dataset, file_name: str) -> list[SourceField]:
     if "newest_profile" in dataset.attrs:
         raise NoProfiles("It is a map that argo-neuvec made.")
     if (axes := horizontal_axes(described(dataset))) is None:
@@ -124,7 +124,7 @@ def _grid(
     longitude: xr.Variable,
     latitude: xr.Variable,
     file_name: str,
-) -> Grid | None:
+) -> SourceField | None:
     """None if the variable has the field's name, but not its axes."""
     variable = dataset.variables[name]
     others = [str(dim) for dim in variable.dims if dim not in (*longitude.dims, *latitude.dims)]
@@ -155,7 +155,7 @@ def _grid(
         moments = np.zeros(1, int) if is_mean else times.dates(time, count, dataset.attrs, file_name)
     lattice, rows, columns = Lattice.of(longitude.values.astype(float), latitude.values.astype(float))
     depths, levels = np.unique(_metres(dataset, down) if down else [0.0], return_index=True)
-    return Grid(
+    return SourceField(
         field,
         product_of(field, kind, lattice, dataset.attrs, str(variable.attrs.get("long_name", ""))),
         name,
@@ -166,7 +166,7 @@ def _grid(
         variable.isel(dict.fromkeys(extra, 0)),
         (along or "no time", *latitude.dims, *longitude.dims, down or "no depth"),
         (rows, columns, levels),
-        _conversion(name, variable, field.quantity.units, field.quantity.unit),
+        _conversion(name, variable, field.encoding.units, field.encoding.unit),
     )
 
 

@@ -58,7 +58,7 @@ class GridStore:
         while catalogue := self.catalogue(name):
             try:
                 found = sampling.sample(catalogue, when, east, north, levels)
-                found = found * field.quantity.precision + field.quantity.offset
+                found = found * field.encoding.precision + field.encoding.offset
                 break
             except FileNotFoundError as error:
                 if self.catalogue(name) == catalogue:  # or else a writer came between

@@ -31,7 +31,10 @@ def fold_of(name: str, folds: int) -> int:
 def cross_validate(
     name: str, observations: Observations, grids: GridStore | None, folds: int
 ) -> dict[str, Any]:
-    """The scores of the model called `name`, pooled over all folds, and those of each under `by_fold`."""
+    """The scores of the model called `name`, pooled over all folds, and those of each under `by_fold`.
+
+    Each fit is as `train`'s, so it also does without the usual held-out floats. They are still neighbours.
+    """
     if not 2 <= folds <= len(observations.floats):
         raise UserError(f"Give from 2 folds to as many as there are floats, {len(observations.floats)}.")
     targets = standard_targets(observations)

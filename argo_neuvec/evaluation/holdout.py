@@ -1,5 +1,6 @@
 """A model's errors on the floats that were held out of its training."""
 
+import logging
 from collections.abc import Collection
 
 import numpy as np
@@ -15,6 +16,8 @@ from argo_neuvec.models.trained import TrainedModel, held_out
 from argo_neuvec.observations.dataset import Observations
 from argo_neuvec.observations.profiles import DAY, NEARBY_DAYS, SITE, Points, Profiles
 
+log = logging.getLogger(__name__)
+
 LEVELS = 13  # a float that samples finely counts no more than any other
 MOST_PROFILES_SCORED = 5_000
 NEWEST_PROFILES = 200_000  # of a larger archive, which the scored ones are taken from
@@ -29,11 +32,15 @@ class HoldOut:
         names, floats = held_out(observations.floats.index), newest.floats
         scored = floats.isin(names).to_numpy()
         measured = ~np.isnan(newest.values).all(2)
-        if not (measured[scored].any(0) & measured[~scored].any(0)).all():
+        enough = measured[scored].any(0) & measured[~scored].any(0)
+        if not enough[0]:
             raise UserError(
-                f"The {floats[measured.all(1)].nunique()} floats are too few to score a model on some and "
+                f"The {floats[measured[:, 0]].nunique()} floats are too few to score a model on some and "
                 "predict from the others. Widen the region or the dates, and fetch or import more."
             )
+        self.variables = observations.variables[: enough.sum()]  # that can be scored
+        for variable in observations.variables[enough.sum() :]:
+            log.warning("Too few floats have %s to score its maps, so do not trust them far.", variable.name)
         self.known, self.grids, self.others = observations.without(names), grids, newest.take(~scored)
         self.targets = newest.take(np.flatnonzero(scored)[:: 1 + scored.sum() // MOST_PROFILES_SCORED])
 

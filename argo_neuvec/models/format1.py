@@ -20,7 +20,7 @@ from argo_neuvec.observations.dataset import Observations
 from argo_neuvec.observations.profiles import Points, Profiles, levels_between, stretch
 from argo_neuvec.observations.schema import PROFILE
 from argo_neuvec.vecchia.blocks import in_blocks
-from argo_neuvec.vecchia.ensemble import Ensemble
+from argo_neuvec.vecchia.ensemble import StackedNetworks
 from argo_neuvec.vecchia.factor import draw, earlier_neighbours, maximin_order
 from argo_neuvec.vecchia.kernels import cholesky, krige
 from argo_neuvec.vecchia.neighbours import NeighbourIndex
@@ -57,7 +57,7 @@ class Format1Model(nn.Module):
             "extent": [4],
         }
         shapes |= {name: [knots] for name in ("knots", "level", "spread", "low", "high")}
-        self.climatology = _module(shapes, networks=Ensemble(5, [6 + width, width, width, 2 * knots]))
+        self.climatology = _module(shapes, networks=StackedNetworks(5, [6 + width, width, width, 2 * knots]))
         self.network = _module(
             {"log_freedom": ()},
             kernel=_module({"common": [20], "smoothness": ()}, local=mlp([5, 16, 20])),

@@ -133,10 +133,13 @@ def fit(
     )
     model: Any
     training, products = observations.without(kept_back), {}
+    top, bottom = observations.levels[[0, -1]].tolist()
     if name == DEFAULT:
         from argo_neuvec.models.ocean.learning import learn
 
         model = learn(training, grids, seed, chosen)
+        if model.design.knots[-1] < 0.9 * bottom:  # a profile or two reach further, too few to learn from
+            bottom = model.design.knots[-1]
         for field, product in (grids.products() if grids else {}).items():
             if field in model.design.fields:
                 log.info("It learned from the %s: %s.", FIELDS[field].label, product.title)
@@ -158,7 +161,7 @@ def fit(
         "seed": seed,
         "profiles": int(observations.floats.sum()),
         "training_floats": floats,
-        "pressures": observations.levels[[0, -1]].tolist(),
+        "pressures": [top, bottom],
         "products": products,
         "settings": model.settings(),
     }

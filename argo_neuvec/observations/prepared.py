@@ -61,7 +61,7 @@ class PreparedMonths:
             made = dask.compute(*(dask.delayed(self._summarise)(month) for month in due))
             known |= {self._names[month]: summary for month, summary in zip(due, made, strict=True)}
             with suppress(OSError):
-                if self._is_current():
+                if self.is_current():
                     write_json(index, {name: known[name] for name in self._names.values()})
                     for path in self.folder.glob("[0-9]*.npz"):
                         if path.name not in self._names.values():
@@ -105,7 +105,7 @@ class PreparedMonths:
                 names[month] = f"{month}.{hashlib.sha256(content.encode()).hexdigest()[:16]}.npz"
         return names
 
-    def _is_current(self) -> bool:
+    def is_current(self) -> bool:
         """If a writer has come between, what was read may not be what the names stand for."""
         return self.store.fingerprints() == self._fingerprints
 
@@ -114,7 +114,7 @@ class PreparedMonths:
         widths = {name: f"U{max(map(len, profiles.casts[name].tolist()), default=1)}" for name in TEXT}
         casts = profiles.casts.to_records(index=False, column_dtypes=widths)
         with suppress(OSError):
-            if self._is_current():
+            if self.is_current():
                 with atomic(self.folder / self._names[month]) as partial:
                     np.savez(partial, values=profiles.values, casts=casts)
         return profiles

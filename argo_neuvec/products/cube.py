@@ -77,6 +77,8 @@ def _write(mapper: Mapper, nodes: Grid, work: Path) -> None:
                 where = tuple(chunk.get(str(dim), slice(None)) for dim in field.dims)
                 cube[name][where] = field.to_numpy()  # type: ignore[index]
         write_text(record, f"{signature} {start + len(batch)}")
+    if not mapper.observations.months.is_current() or _signature(mapper, nodes) != signature:
+        log.warning("The workspace was refreshed meanwhile, so the cube's later days may use newer data.")
 
 
 def _lay_out(mapper: Mapper, nodes: Grid, band: int, folder: Path) -> None:

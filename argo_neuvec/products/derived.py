@@ -14,7 +14,7 @@ from argo_neuvec.observations.profiles import Points
 from argo_neuvec.products import grids, outputs, periods
 from argo_neuvec.products.ensemble import ensembles, interval
 from argo_neuvec.products.mapper import Mapper
-from argo_neuvec.products.quantities import DEFINITIONS, Quantity, Question
+from argo_neuvec.products.quantities import DEFINITIONS, Derivation, Quantity
 from argo_neuvec.products.request import Request
 from argo_neuvec.products.seawater import MIXED_LAYER_THRESHOLD
 from argo_neuvec.progress import progress
@@ -58,7 +58,7 @@ def derive(
         raise UserError(
             "The layer has no thickness. Give its top, and then a greater pressure for its bottom."
         )
-    asked = Question(
+    asked = Derivation(
         request, region, mapper.variable.name, layer, isotherm, threshold, reference, section, cell_size
     )
     defined = DEFINITIONS[quantity].make(asked)

@@ -28,7 +28,7 @@ Span = tuple[float, float]
 
 
 @dataclass(frozen=True)
-class Question:
+class Derivation:
     """All that a quantity may depend on, with the defaults filled in."""
 
     request: Request
@@ -62,7 +62,7 @@ class Quantity:
     absent: str = "The water there does not reach those pressures. Choose another place, or lower pressures."
 
 
-def mean(asked: Question, name: str | None = None) -> Quantity:
+def mean(asked: Derivation, name: str | None = None) -> Quantity:
     variable = VARIABLES[name or asked.variable]
 
     def columns(water: Ensemble) -> np.ndarray:
@@ -77,7 +77,7 @@ def mean(asked: Question, name: str | None = None) -> Quantity:
     return replace(found, standard_name=variable.standard_name, cell_methods="area: pres: mean")
 
 
-def heat_content(asked: Question) -> Quantity:
+def heat_content(asked: Derivation) -> Quantity:
     """Mass times TEOS-10's cp0 times Conservative Temperature, at the mapped salinity or a standard one."""
 
     def columns(water: Ensemble) -> np.ndarray:
@@ -94,7 +94,7 @@ def heat_content(asked: Question) -> Quantity:
     return replace(found, cell_methods="area: pres: sum")
 
 
-def isotherm_depth(asked: Question) -> Quantity:
+def isotherm_depth(asked: Derivation) -> Quantity:
     latitude, longitude = _cell_centres(asked, CELLS_OF_A_MAP)
     return Quantity(
         f"depth of {asked.isotherm:g} °C",
@@ -117,7 +117,7 @@ def first_crossing(excess: np.ndarray, pres: np.ndarray, latitude: np.ndarray) -
     return np.where(colder[..., 0], 0, np.where(colder.any(-1), depth, np.inf))
 
 
-def north_wall(asked: Question) -> Quantity:
+def north_wall(asked: Derivation) -> Quantity:
     latitude, longitude = _cell_centres(asked, CELLS_OF_A_MAP)
     return Quantity(
         f"latitude of the north wall ({asked.isotherm:g} °C at {WALL_METRES:g} m)",
@@ -144,7 +144,7 @@ def wall(excess: np.ndarray, latitude: np.ndarray) -> np.ndarray:
     return np.where(surplus.max(-1) > 0, np.where(np.isfinite(found), found, beyond), -beyond)
 
 
-def density(asked: Question) -> Quantity:
+def density(asked: Derivation) -> Quantity:
     nodes = Grid.of(asked.request)
     return Quantity(
         "potential density anomaly (sigma0)",
@@ -156,7 +156,7 @@ def density(asked: Question) -> Quantity:
     )
 
 
-def mixed_layer_depth(asked: Question) -> Quantity:
+def mixed_layer_depth(asked: Derivation) -> Quantity:
     nodes, top = Grid.of(asked.request), max(asked.layer[0], seawater.MIXED_LAYER_TOP)
     if not 0 < asked.threshold < np.inf:
         raise UserError(f"The threshold is {asked.threshold:g} kg/m³. Give one above 0.")
@@ -175,7 +175,7 @@ def mixed_layer_depth(asked: Question) -> Quantity:
     )
 
 
-def dynamic_height(asked: Question) -> Quantity:
+def dynamic_height(asked: Derivation) -> Quantity:
     nodes = Grid.of(asked.request)
     pres = _levels_through(*nodes.pres, asked.reference)
     return Quantity(
@@ -188,7 +188,7 @@ def dynamic_height(asked: Question) -> Quantity:
     )
 
 
-def currents(asked: Question) -> Quantity:
+def currents(asked: Derivation) -> Quantity:
     height, step = dynamic_height(asked), asked.request.resolution
     if np.isnan(seawater.coriolis(height.latitude)).all():
         raise UserError(_equator("All of that box lies"))
@@ -214,7 +214,7 @@ def currents(asked: Question) -> Quantity:
     )
 
 
-def transport(asked: Question) -> Quantity:
+def transport(asked: Derivation) -> Quantity:
     if asked.section is None:
         raise UserError("A transport is across a section. Give the longitude and latitude of its two ends.")
     _, longitude, latitude = sections.stations(*asked.section, STATIONS)
@@ -243,7 +243,7 @@ class Definition(NamedTuple):
     errors up, or follows a front, feels those tails, so it takes the default model's errors wider.
     """
 
-    make: Callable[[Question], Quantity]
+    make: Callable[[Derivation], Quantity]
     needs: tuple[str, ...]  # variables
     widening: float  # chosen on synthetic oceans other than those of benchmarks/coverage.py
 
@@ -264,7 +264,7 @@ DEFINITIONS = {
 
 
 def _over_the_box(
-    asked: Question,
+    asked: Derivation,
     name: str,
     units: str,
     of_columns: Callable[[Ensemble], np.ndarray],
@@ -291,7 +291,7 @@ def _masses(water: Ensemble, layer: Span) -> np.ndarray:
     return pascals / gsw.grav(water.latitude, water.pres)
 
 
-def _cell_centres(asked: Question, cells: float) -> tuple[np.ndarray, np.ndarray]:
+def _cell_centres(asked: Derivation, cells: float) -> tuple[np.ndarray, np.ndarray]:
     """The latitudes and longitudes of cells that tile the region: about `cells`, unless they have a size."""
     region = asked.region
     if asked.cell_size is not None:

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 
-class Ensemble(nn.Module):
+class StackedNetworks(nn.Module):
     """[members, n, widths[0]] to [members, n, widths[-1]]. Each member starts with outputs near zero."""
 
     def __init__(self, members: int, widths: Sequence[int]) -> None:

@@ -12,7 +12,7 @@ import torch
 from torch import Tensor, nn
 from torch.optim.optimizer import ParamsT
 
-from argo_neuvec.vecchia.ensemble import Ensemble
+from argo_neuvec.vecchia.ensemble import StackedNetworks
 
 # Rotating a longer side costs more than a small batch does, so it is left as it is.
 LONGEST_SIDE = 256
@@ -30,7 +30,7 @@ def biases_of(model: nn.Module) -> dict[Tensor, Tensor]:
     for module in model.modules():
         if isinstance(module, nn.Linear) and module.bias is not None:
             found[module.weight] = module.bias
-        elif isinstance(module, Ensemble):
+        elif isinstance(module, StackedNetworks):
             found.update(zip(module.weights, module.biases, strict=True))
     return found
 

@@ -378,7 +378,7 @@ class Workspace:
 
         hold_out = HoldOut(self.observations(), self.grids)
         errors = hold_out.errors(TrainedModel.load(folder))
-        return of_each_variable(lambda number: scores_by_float(errors[number]), hold_out.known.variables)
+        return of_each_variable(lambda number: scores_by_float(errors[number]), hold_out.variables)
 
     def mapper(self) -> Mapper:
         """The published model on the store as it is now: the same object until either changes."""

@@ -37,7 +37,7 @@ def assess(folder: Path, observations: Observations, grids: GridStore, synthetic
     omitted = {field: [field] for field in fields} | ({"all": list(fields)} if len(fields) > 1 else {})
     without = {label: hold_out.errors(fitted, names) for label, names in omitted.items()}
     findings = []
-    for number, variable in enumerate(observations.variables):
+    for number, variable in enumerate(hold_out.variables):
         errors = {name: own[number]}
         if name != PEER:
             kept_in = folder / (f"{PEER}-{variable.name}" if number else PEER)
@@ -73,7 +73,7 @@ def assess(folder: Path, observations: Observations, grids: GridStore, synthetic
         return scores[name] | {"peers": peers} | ({"without": others} if others else {})
 
     found = {"format": FORMAT, "model": name, "synthetic": synthetic}
-    found |= of_each_variable(summary, observations.variables)
+    found |= of_each_variable(summary, hold_out.variables)
     found["suspect_floats"] = list(suspects["platform_number"].unique())
     found["screened"] = [] if screened is None else screened.to_dict("records")
     found["simulated_fields"] = [field for field, product in mapper.products.items() if product.simulated]

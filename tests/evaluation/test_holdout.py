@@ -133,3 +133,30 @@ def test_floats_of_one_level_are_scored_there_and_the_other_pressures_get_a_warn
     assert main(["train", str(tmp_path)]) == 0
     assert "temperature only from 19" in capsys.readouterr().err
     assert 0 < workspace.score(workspace.published())["mse"] < floats["temp"].var()
+
+
+def test_salinity_that_no_held_out_float_has_is_mapped_but_not_scored(tmp_path, caplog):
+    floats = few_floats()
+    names = floats["platform_number"].astype(str)
+    floats["psal"] = floats["psal"].mask(names.isin(held_out(names)))
+    workspace = import_data(tmp_path, floats, variable="both")
+    workspace.train()
+    scores = workspace.evaluate()
+    assert scores["mse"] > 0 and "salinity" not in scores
+    assert "Too few floats have salinity" in caplog.text
+    assert workspace.map("2023-02-01", 200, resolution=3)["salinity"].notnull().any()
+
+
+def test_one_deep_profile_does_not_open_the_depths_to_maps(tmp_path):
+    floats = few_floats()
+    names = floats["platform_number"].astype(str)
+    first = floats[~names.isin(held_out(names))].iloc[0]
+    deep = (floats["platform_number"] == first["platform_number"]) & (floats["time"] == first["time"])
+    workspace = import_data(tmp_path, floats[deep | (floats["pres"] < 250)])
+    workspace.train()
+    assert workspace.mapper().pressures[1] < 260
+
+
+def test_profiles_too_coarse_to_interpolate_get_a_warning(tmp_path, caplog):
+    import_data(tmp_path, SyntheticOcean(2).observe("2023-01-01", "2023-02-28", floats=25, levels=4)).train()
+    assert "too far apart in pressure" in caplog.text

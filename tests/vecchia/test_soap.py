@@ -5,7 +5,7 @@ import torch
 from torch import nn
 
 from argo_neuvec.vecchia import soap, training
-from argo_neuvec.vecchia.ensemble import Ensemble
+from argo_neuvec.vecchia.ensemble import StackedNetworks
 from argo_neuvec.vecchia.soap import Soap, biases_of
 from argo_neuvec.vecchia.training import Diverged, train
 
@@ -59,7 +59,7 @@ def test_vectors_numbers_and_long_sides_get_torchs_adamw(monkeypatch):
 
 def test_each_member_of_an_ensemble_learns_as_a_layer_of_its_own_would():
     torch.manual_seed(0)
-    together = Ensemble(3, [3, 4]).double()
+    together = StackedNetworks(3, [3, 4]).double()
     apart = nn.ModuleList(nn.Linear(3, 4).double() for _ in range(3))
     for member, layer in enumerate(apart):
         layer.load_state_dict(

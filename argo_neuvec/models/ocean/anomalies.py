@@ -12,8 +12,8 @@ from torch.nn.functional import embedding_bag, pad
 
 from argo_neuvec.covariates.store import GridStore
 from argo_neuvec.models.geometry import Sites, interpolate, interpolation_weights, rows_of
-from argo_neuvec.models.ocean.inputs import Gridded, Nearby, Setting, kernel_inputs, variance_inputs
-from argo_neuvec.models.ocean.network import Surroundings
+from argo_neuvec.models.ocean.inputs import Gridded, Nearby, Prior, kernel_inputs, variance_inputs
+from argo_neuvec.models.ocean.network import NetworkInputs
 from argo_neuvec.models.ocean.search import Neighbourhoods, Search
 from argo_neuvec.observations.profiles import Profiles
 from argo_neuvec.vecchia.blocks import in_blocks
@@ -60,7 +60,7 @@ class Anomalies:
         )
         self.size = new(count, by_knot)  # of r, which is 0.8 on average
         self.coordinates = new(count, 7)
-        self.worth = new(count)  # as a neighbour: a factor on its taper
+        self.reliability = new(count)  # as a neighbour: a factor on its taper
         self._done, self._lock = torch.zeros(count, dtype=torch.bool, device=used.device), threading.Lock()
 
     def prepare(self, index: Tensor) -> None:
@@ -76,26 +76,26 @@ class Anomalies:
                 )
                 self._done |= due
 
-    def surroundings(self, at: Setting, near: Neighbourhoods) -> Surroundings:
-        design, taper = self.model.design, near.taper * rows_of(self.worth, near.index)
+    def network_inputs(self, at: Prior, near: Neighbourhoods) -> NetworkInputs:
+        design, taper = self.model.design, near.taper * rows_of(self.reliability, near.index)
         offset = offsets(at.sites, at.coordinates, rows_of(self.coordinates, near.index))
         km = offset[:, :2, :-1].square().sum(1).sqrt()
         # Over a wide area, and of sizes rather than squares, or one old ring would leave a blotch.
-        weight = taper.square() / (1 + (km / design.spread_km).square())
+        weight = taper.square() / (1 + (km / design.anomaly_size_km).square())
         total = embedding_bag(near.index, self.size, per_sample_weights=weight, mode="sum") + 0.4
-        spread = (total / (weight.sum(1, keepdim=True) + 0.5)).view_as(at.mu)
+        size = (total / (weight.sum(1, keepdim=True) + 0.5)).view_as(at.mu)
         front = 100 * ((weight * offset[:, 3, :-1].abs()).sum(1) + 0.05) / ((weight * km).sum(1) + 50)
-        return Surroundings(
+        return NetworkInputs(
             offset,
             taper,
             rows_of(self.missing, near.index),
             kernel_inputs(design, at),
-            variance_inputs(design, at, Nearby(spread, front)).movedim(0, -1),
+            variance_inputs(design, at, Nearby(size, front)).movedim(0, -1),
         )
 
     def _work_out(self, rows: Tensor, gridded: Gridded) -> None:
         model, pool = self.model, self.pool
-        at, values = model.setting(pool.sites.take(rows), gridded, self.members), pool.values[rows]
+        at, values = model.prior(pool.sites.take(rows), gridded, self.members), pool.values[rows]
         to_levels = interpolation_weights(model.knots, pool.levels).T
         r = (values - at.mu @ to_levels) / (at.log_s @ to_levels).exp()
         mean = model.gridded if model.gridded is not None and self.used.any() else model.climatology
@@ -107,7 +107,7 @@ class Anomalies:
         self.size[rows] = (at_knots.square() + 0.64 * missing).sqrt().clamp_max(4)
         # A profile that lacks one of the site's fields repeats some of what that field has told the site.
         lacking = (gridded.used != self.used).any(1)
-        self.worth[rows] = (1 - missing.amin(1)).sqrt() * (1 - 0.4 * lacking)
+        self.reliability[rows] = (1 - missing.amin(1)).sqrt() * (1 - 0.4 * lacking)
 
 
 def offsets(sites: Sites, own: Tensor, theirs: Tensor) -> Tensor:

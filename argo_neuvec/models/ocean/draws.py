@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from argo_neuvec.models.ocean.model import OceanModel
     from argo_neuvec.models.ocean.predictor import Solved
 
-PARTS = 6  # the kernel's three, the nugget, the broad part and the unknown
+PARTS = 6  # the kernel's three, the nugget, the broad part and that of extrapolation
 
 
 @torch.no_grad()
@@ -49,7 +49,9 @@ def draw_errors(
         smoothness = float(model.network.kernel.smoothness)
         frequencies = _frequencies(smoothness, design.waves, generator).to(wanted)
         shape = design.draws_a_set, factors[0].shape[-1], 2 * PARTS * design.waves
-        amplitudes = torch.randn(shape, generator=generator)[: samples - chosen.start].to(wanted)
+        amplitudes = torch.randn(shape, generator=generator, device="cpu")[: samples - chosen.start].to(
+            wanted
+        )
         by_knot = {
             case: factors[case].flatten(0, 1) @ amplitudes for case in {each.gridded for each in blocks}
         }
@@ -57,9 +59,9 @@ def draw_errors(
             scaled = _scaled(frequencies, model.usual_ranges[block.gridded], design)
             own = _waves(block.at.coordinates, scaled)
             theirs = _waves(block.anomalies.coordinates[rows], scaled)
-            kriged = embedding_bag(index, theirs, per_sample_weights=block.column.beta, mode="sum")
+            kriged = embedding_bag(index, theirs, per_sample_weights=block.conditional.beta, mode="sum")
             error = (own - kriged).view(len(own), PARTS, -1)
-            sizes = block.column.shape.variances.sqrt()[..., None]
+            sizes = block.conditional.shape.variances.sqrt()[..., None]
             local = normalize((error[:, :-2] * sizes).flatten(1))
             unkriged = normalize(own.view_as(error)[:, -2:], dim=-1)
             shares = _shares(model, block).sqrt()
@@ -94,17 +96,18 @@ def _columns(
 
 def _shares(model: "OceanModel", block: "Solved") -> Tensor:
     """[B, 3], of the variance: the kriging's, the broad part's, and what comes of being far from all data."""
-    known = (block.column.sigma * block.at.variability.exp()).square().mean((1, 2))
-    unknown, broad = block.unknown / (block.unknown + known), model.design.broad_share
-    return torch.stack([(1 - broad) * (1 - unknown), broad * (1 - unknown), unknown], 1)
+    known = (block.conditional.sigma * block.at.variability.exp()).square().mean((1, 2))
+    extrapolation, broad = block.extrapolation / (block.extrapolation + known), model.design.broad_share
+    return torch.stack([(1 - broad) * (1 - extrapolation), broad * (1 - extrapolation), extrapolation], 1)
 
 
 def _frequencies(smoothness: float, waves: int, generator: torch.Generator) -> Tensor:
     """[PARTS, 8, waves], for ranges of 1: Student's t, of 3 degrees of freedom for Matérn 3/2, 1 for exp."""
-    squares = torch.randn(3, PARTS, 1, waves, generator=generator).square()
-    rough = torch.rand(waves, generator=generator) > smoothness
+    squares = torch.randn(3, PARTS, 1, waves, generator=generator, device="cpu").square()
+    rough = torch.rand(waves, generator=generator, device="cpu") > smoothness
     squares[1:, 0, 0, rough] = 0
-    return torch.randn(PARTS, 8, waves, generator=generator) / squares.sum(0).sqrt().clamp_min(1e-2)
+    normal = torch.randn(PARTS, 8, waves, generator=generator, device="cpu")
+    return normal / squares.sum(0).sqrt().clamp_min(1e-2)
 
 
 def _scaled(frequencies: Tensor, ranges: Tensor, design: Design) -> Tensor:
@@ -112,7 +115,10 @@ def _scaled(frequencies: Tensor, ranges: Tensor, design: Design) -> Tensor:
     east, north, days, water_mass, season = (
         1
         / torch.cat(
-            [ranges, ranges.new_tensor([design.nugget_ranges, design.broad_ranges, design.unknown_ranges])]
+            [
+                ranges,
+                ranges.new_tensor([design.nugget_ranges, design.broad_ranges, design.extrapolation_ranges]),
+            ]
         ).T
     )
     both = east.minimum(north)

@@ -29,7 +29,7 @@ class MeanInput(NamedTuple):
     blur: float = 0.0  # noise added in training, so that a network cannot learn one float's track
 
 
-# The first four columns are also turned into waves.
+# The first four columns are also turned into waves, so a new input goes last.
 MEAN_INPUTS = {
     "position": MeanInput(lambda sites: sites.km, 3, 1.0, blur=60.0),
     # Latitude comes twice, since the ocean changes fastest along it.
@@ -87,7 +87,7 @@ def field_of_each_column(design: Design) -> list[int]:
 
 
 @dataclass(frozen=True)
-class Setting:
+class Prior:
     """What is known of n sites before their neighbours' values are. Arrays by level are [n, V, K]."""
 
     sites: Sites
@@ -95,16 +95,16 @@ class Setting:
     mu: Tensor  # the mean, which follows the gridded fields where there are any
     log_s: Tensor  # the log of the standard deviation about it
     climatology_log_s: Tensor
-    warmth: Tensor  # `mu`, standardised by level
-    variability: Tensor  # `log_s`, less the log of the spread of all values at that level
-    season: Tensor  # [n, 2], held within the seasons that training saw
+    standardised_mu: Tensor  # `mu`, standardised by level
+    variability: Tensor  # `log_s`, less the log of the sd of all values at that level
+    season: Tensor  # [n, 2], or zero if training saw only a part of the year
     fields: Tensor  # [n, columns]: the gridded fields standardised, and whether each is used
     knots: Tensor  # [K]
 
     @cached_property
     def water_mass(self) -> Tensor:
         """[n]. Sites with the same deep mean lie on one side of a front, which makes them near."""
-        return self.warmth[:, 0, len(self.knots) // 2 :].mean(1)
+        return self.standardised_mu[:, 0, len(self.knots) // 2 :].mean(1)
 
     @property
     def coordinates(self) -> Tensor:
@@ -117,26 +117,26 @@ class Setting:
 class Nearby(NamedTuple):
     """What the neighbours of n sites show."""
 
-    spread: Tensor  # [n, V, K]: the mean size of their anomalies
+    anomaly_size: Tensor  # [n, V, K]: the mean size of their anomalies
     front: Tensor  # [n]: how much the water mass changes over 100 km
 
 
-def _within(degrees: float) -> Callable[[Setting], Tensor]:
+def _within(degrees: float) -> Callable[[Prior], Tensor]:
     return lambda at: 2 * (-(at.sites.latitude / np.radians(degrees)).square()).exp()
 
 
-def _stratification(at: Setting) -> Tensor:
+def _stratification(at: Prior) -> Tensor:
     """How far the mean changes over 100 dbar, in standard deviations."""
     slope = torch.gradient(at.mu, spacing=[at.knots], dim=2)[0].abs()
     return (100 * slope / at.log_s.exp() + 0.1).log()
 
 
-def _depth(at: Setting) -> Tensor:
+def _depth(at: Prior) -> Tensor:
     return 3 * (at.knots / at.knots[-1]).sqrt() - 2
 
 
-# Each is [n]. The kernel's network and the variance's also read `Setting.fields`.
-SITE_INPUTS: dict[str, Callable[[Setting], Tensor]] = {
+# Each is [n]. The kernel's network and the variance's also read `Prior.fields`.
+SITE_INPUTS: dict[str, Callable[[Prior], Tensor]] = {
     "poleward": lambda at: 2 * at.sites.frame[:, 2, 2].abs() - 1,
     "equator": _within(7),
     "tropics": _within(20),
@@ -146,29 +146,29 @@ SITE_INPUTS: dict[str, Callable[[Setting], Tensor]] = {
     "surface variability": lambda at: at.variability[:, 0, 0] + 1,
     "deep variability": lambda at: at.variability[:, 0, len(at.knots) // 2 :].mean(1) + 1,
     "water mass": lambda at: at.water_mass,
-    "spring": lambda at: at.season[:, 0],
-    "winter": lambda at: at.season[:, 1],
+    "season sine": lambda at: at.season[:, 0],
+    "season cosine": lambda at: at.season[:, 1],
 }
 # Each broadcasts to [n, V, K].
-LEVEL_INPUTS: dict[str, Callable[[Setting, Nearby], Tensor]] = {
+LEVEL_INPUTS: dict[str, Callable[[Prior, Nearby], Tensor]] = {
     "depth": lambda at, near: _depth(at),
     "depth squared": lambda at, near: _depth(at).square() - 1,
-    "salinity": lambda at, near: torch.arange(at.mu.shape[1], device=at.mu.device)[:, None].to(at.mu),
+    "variable": lambda at, near: torch.arange(at.mu.shape[1], device=at.mu.device)[:, None].to(at.mu),
     "variability": lambda at, near: at.variability + 1,
     "stratification": lambda at, near: _stratification(at),
-    "warmth": lambda at, near: at.warmth,
-    "spread": lambda at, near: 2 * (near.spread + 0.3).log(),
+    "mean": lambda at, near: at.standardised_mu,
+    "anomaly size": lambda at, near: 2 * (near.anomaly_size + 0.3).log(),
     "front": lambda at, near: (near.front[:, None, None] + 0.02).log() + 2,
-    "column spread": lambda at, near: 2 * (near.spread.mean(2, keepdim=True) + 0.3).log(),
+    "column's anomaly size": lambda at, near: 2 * (near.anomaly_size.mean(2, keepdim=True) + 0.3).log(),
 }
 
 
-def kernel_inputs(design: Design, at: Setting) -> Tensor:
+def kernel_inputs(design: Design, at: Prior) -> Tensor:
     """[n, inputs]"""
     return torch.cat([torch.stack([SITE_INPUTS[name](at) for name in design.kernel_inputs], 1), at.fields], 1)
 
 
-def variance_inputs(design: Design, at: Setting, near: Nearby) -> Tensor:
+def variance_inputs(design: Design, at: Prior, near: Nearby) -> Tensor:
     """[inputs, n, V, K]"""
     named = [
         LEVEL_INPUTS[name](at, near) if name in LEVEL_INPUTS else SITE_INPUTS[name](at)[:, None, None]

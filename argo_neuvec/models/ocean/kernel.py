@@ -21,7 +21,7 @@ LOG2E = math.log2(math.e)
 TILE = 128  # sites whose matrices fit the cache together
 
 
-class Shape(NamedTuple):
+class KernelParameters(NamedTuple):
     """The kernel at B sites."""
 
     ranges: Tensor  # [B, 3, 5], laid out as RANGES
@@ -44,7 +44,7 @@ class Kernel(nn.Module):
         """The eddies', from 0 (exponential) to 1 (Matérn 3/2)."""
         return (3 * self.raw_smoothness).sigmoid()
 
-    def forward(self, inputs: Tensor) -> Shape:
+    def forward(self, inputs: Tensor) -> KernelParameters:
         """The last of inputs[B, inputs] say which gridded fields are used."""
         used, largest = inputs[:, inputs.shape[1] - len(self.by_field) :], self.design.largest_change
         # Bounded, so that a site unlike any in training gets a sane kernel.
@@ -52,18 +52,18 @@ class Kernel(nn.Module):
             self.common + used @ self.by_field + largest * (self.local(inputs) / largest).tanh()
         )
 
-    def shape(self, logs: Tensor) -> Shape:
+    def shape(self, logs: Tensor) -> KernelParameters:
         ranges, amplitudes = logs.split([15, len(AMPLITUDES)], 1)
-        return Shape(ranges.exp().unflatten(1, (3, 5)), (2 * amplitudes).exp())
+        return KernelParameters(ranges.exp().unflatten(1, (3, 5)), (2 * amplitudes).exp())
 
-    def noise(self, shape: Shape, taper: Tensor) -> Tensor:
+    def noise(self, shape: KernelParameters, taper: Tensor) -> Tensor:
         """[B, m + 1], the site's own last. A neighbour fades as noise is added to it."""
         fading = nn.functional.pad(0.5 * (1 / (taper.square() + 1e-7) - 1).relu(), (0, 1))
         return shape.variances[:, 3:] + (self.design.least_nugget + fading) * shape.variances.sum(
             1, keepdim=True
         )
 
-    def covariance(self, shape: Shape, offset: Tensor, taper: Tensor) -> Tensor:
+    def covariance(self, shape: KernelParameters, offset: Tensor, taper: Tensor) -> Tensor:
         """[B, m + 1, m + 1], from offset[B, 6, m + 1]. Within one neighbourhood, the kernel is its site's."""
         points = offset[:, None] / shape.ranges[:, :, RANGE_OF_OFFSET, None]
         tiles, smoothness = (

@@ -18,7 +18,7 @@ from argo_neuvec.models.ocean.inputs import Gridded
 from argo_neuvec.models.ocean.learning_mean import learn_means
 from argo_neuvec.models.ocean.learning_network import learn_network
 from argo_neuvec.models.ocean.model import OceanModel
-from argo_neuvec.models.ocean.search import first_of_each_visit, metric
+from argo_neuvec.models.ocean.search import metric, thinned
 from argo_neuvec.observations.dataset import Observations
 from argo_neuvec.observations.profiles import DAY, Profiles, levels_between
 from argo_neuvec.observations.screening import screened
@@ -28,11 +28,11 @@ log = logging.getLogger(__name__)
 
 MOST_PROFILES = 200_000  # that the means are fitted to
 MOST_IN_REACH = 100_000  # profiles, on either side of a day
-PERIODS = 4  # of an archive with more, that the network learns from
+WINDOWS = 4  # of an archive with more, that the network learns from
 KNOT_STEP = 1.4  # in stretched pressure
 USUAL_WIDTH = 48
 RADIUS_KM, SPEEDS = 200.0, (0.1, 0.2, 0.4, 0.8, 1.5, 3.0, 6.0)
-FEWEST_WITH_A_FIELD = 30  # profiles, of at least FOLDS floats
+FEWEST_WITH_A_FIELD = 30  # profiles, of at least two floats for each fold
 CPU = torch.device("cpu")
 
 
@@ -40,12 +40,12 @@ def learn(observations: Observations, grids: GridStore | None, seed: int, device
     sample = screened(observations.sample(MOST_PROFILES), observations, Design.screening).profiles
     thinning = observations.floats.sum() / len(sample)
     design = _design(sample, [variable.name for variable in observations.variables], grids, thinning)
-    with torch.random.fork_rng(devices=[]):
+    with torch.random.fork_rng(devices=[device] if device.type == "cuda" else []):
         torch.manual_seed(seed)
         names = observations.floats.index[torch.randperm(len(observations.floats)).numpy()]
-        visited = _cells(sample)
-        model = OceanModel(design, [names[fold::FOLDS].tolist() for fold in range(FOLDS)], len(visited))
-        model.visited.copy_(torch.from_numpy(visited))
+        sampled = _cells(sample)
+        model = OceanModel(design, [names[fold::FOLDS].tolist() for fold in range(FOLDS)], len(sampled))
+        model.sampled.copy_(torch.from_numpy(sampled))
         model.usual_gap.fill_(_usual_gap(sample))
         model.unseen_days.copy_(torch.from_numpy(_unseen_days(sample)))
         # MPS takes only the optimiser's steps: the search, threads and large products are suspect there.
@@ -53,7 +53,7 @@ def learn(observations: Observations, grids: GridStore | None, seed: int, device
         learn_means(model, pool, device)
         if thinning > 1:
             del pool
-            learn_network(model, _periods(model, observations, grids, sample.points.time), PERIODS, device)
+            learn_network(model, _windows(model, observations, grids, sample.points.time), WINDOWS, device)
         else:
             learn_network(model, [pool], 1, device)
     return model.eval()
@@ -75,6 +75,12 @@ def _design(sample: Profiles, variables: list[str], grids: GridStore | None, thi
                 "values, and their intervals do not hold.",
                 *(name, top, bottom),
             )
+        elif (share := own[(top <= sample.levels) & (sample.levels <= bottom)].mean()) < 0.8:
+            log.warning(
+                "The profiles' values of %s are too far apart in pressure to interpolate at %.0f%% of the "
+                "levels. Trust its maps only near the pressures that were measured.",
+                *(name, 100 * (1 - share)),
+            )
     reached = sample.levels[counts.max(0) >= 3]
     knots = levels_between(reached[0], max(reached[-1], reached[0] + 1), KNOT_STEP)
     width = 8 * round(USUAL_WIDTH / 8 * float(np.clip(len(sample) / 5_000, 1, 16)) ** 0.2)
@@ -86,32 +92,32 @@ def _design(sample: Profiles, variables: list[str], grids: GridStore | None, thi
         rows.sum() >= FEWEST_WITH_A_FIELD and sample.floats[rows].nunique() >= 2 * FOLDS for rows in used
     ]
     fields = tuple(name for name, kept in zip(design.fields, enough, strict=True) if kept)
-    speed, reach = _slowest_speed(sample, design, thinning), design.lasting_reach_km
+    speed, reach = _slowest_speed(sample, design, thinning), design.long_term_reach_km
     if thinning > 1:  # a map of a large archive must not need years of it in memory
         days = np.ptp(sample.points.time) / DAY * MOST_IN_REACH / (len(sample) * thinning)
         reach = float(np.clip(speed * days, 2 * RADIUS_KM, reach))
-    return replace(design, fields=fields, slow_km_a_day=speed, lasting_reach_km=reach)
+    return replace(design, fields=fields, slow_km_a_day=speed, long_term_reach_km=reach)
 
 
 def _slowest_speed(sample: Profiles, design: Design, thinning: float) -> float:
-    """The least weight on time at which the lasting neighbours still reach a few eddies away."""
-    visits = first_of_each_visit(sample.points, sample.floats.factorize()[0], design.visit_days)
-    sites, count = Sites.at(sample.points.take(visits), CPU), max(2, round(design.lasting / thinning))
+    """The least weight on time at which the long-term neighbours still reach a few eddies away."""
+    weekly = thinned(sample.points, sample.floats.factorize()[0], design.thinning_days)
+    sites, count = Sites.at(sample.points.take(weekly), CPU), max(2, round(design.long_term / thinning))
     for speed in SPEEDS:
         places = metric(sites, speed).numpy()
         radius = KDTree(places).query(places[:: 1 + len(places) // 300], [count + 1])[0]
-        if np.median(radius) * (design.lasting / (count * thinning)) ** (1 / 3) >= RADIUS_KM:
+        if np.median(radius) * (design.long_term / (count * thinning)) ** (1 / 3) >= RADIUS_KM:
             return speed
     return design.km_a_day
 
 
-def _periods(
+def _windows(
     model: OceanModel, observations: Observations, grids: GridStore | None, times: np.ndarray
 ) -> Iterator[Pool]:
     """Stretches of the archive at its full density."""
     design = model.design
     half = np.timedelta64(design.reach_days // 2, "D")
-    for middle in times[len(times) // (2 * PERIODS) :: len(times) // PERIODS + 1]:
+    for middle in times[len(times) // (2 * WINDOWS) :: len(times) // WINDOWS + 1]:
         profiles = screened(
             observations.between(middle - half, middle + half), observations, design.screening
         ).profiles

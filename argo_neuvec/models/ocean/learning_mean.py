@@ -60,8 +60,10 @@ class Schedule(NamedTuple):
 def learn_means(model: OceanModel, pool: Pool, device: torch.device) -> None:
     statistics.set_levels(model, pool)
     targets, raw = _targets(model, pool), model.mean_inputs(pool.sites)
-    at_knots = interpolate(pool.values.flatten(0, 1), pool.levels, model.knots).view(-1, *model.level.shape)
-    at_knots = (at_knots - model.level) / model.spread
+    at_knots = interpolate(pool.values.flatten(0, 1), pool.levels, model.knots).view(
+        -1, *model.level_mean.shape
+    )
+    at_knots = (at_knots - model.level_mean) / model.level_std
     blur = statistics.set_input_scales(model, raw)
     inputs, count = model.climatology.standardised(raw), len(raw)
 
@@ -69,7 +71,7 @@ def learn_means(model: OceanModel, pool: Pool, device: torch.device) -> None:
         return x + blur * torch.randn_like(x)
 
     def usual(rows: Tensor | slice, members: slice) -> tuple[Tensor, Tensor]:
-        return model.usual(pool.sites.take(rows), inputs[rows], members)
+        return model.climatologies(pool.sites.take(rows), inputs[rows], members)
 
     schedule = Schedule(
         int(np.clip(count / 10, 700, 4_000)), int(np.clip(count / 150, 20, 500)), "soap", 5e-3, device
@@ -102,7 +104,7 @@ def _targets(model: OceanModel, pool: Pool) -> Targets:
     chosen = inside[torch.linspace(0, len(inside) - 1, min(len(inside), 2 * len(model.knots))).round().long()]
     levels = pool.levels[chosen]
     to_levels = interpolation_weights(model.knots, levels).T
-    values = (pool.values[..., chosen] - model.level @ to_levels) / (model.spread @ to_levels)
+    values = (pool.values[..., chosen] - model.level_mean @ to_levels) / (model.level_std @ to_levels)
     everyone = torch.arange(len(values), device=values.device)
     checked = torch.randperm(len(values), device=values.device)[:MOST_CHECKED]
     from_all, from_other_floats = _first_weights(pool, everyone, True), _first_weights(pool, checked, False)
@@ -162,8 +164,8 @@ def _fit(
     less_kriged, checks = values.repeat(FOLDS, 1, 1, 1), 0
 
     def next_batch() -> MeanBatch:
-        tickets = torch.rand(FOLDS, size, device=device) * cumulative[:, -1:]
-        rows = torch.searchsorted(cumulative, tickets, right=True).clamp_max(count - 1)
+        uniform = torch.rand(FOLDS, size, device=device) * cumulative[:, -1:]
+        rows = torch.searchsorted(cumulative, uniform, right=True).clamp_max(count - 1)
         own_base, x = None if base is None else base[members, rows], noisy(inputs[members, rows])
         batch = MeanBatch(x, own_base, less_kriged[members, rows], importance[rows], targets.to_levels)
         return moved(batch, schedule.device)

@@ -11,7 +11,7 @@ from argo_neuvec.models.ocean.anomalies import Anomalies, Pool
 from argo_neuvec.models.ocean.design import FOLDS
 from argo_neuvec.models.ocean.learning_mean import folds_and_weights, some_dropped
 from argo_neuvec.models.ocean.model import OceanModel
-from argo_neuvec.models.ocean.network import Examples, Surroundings
+from argo_neuvec.models.ocean.network import Examples, NetworkInputs
 from argo_neuvec.models.ocean.statistics import correlation_of
 from argo_neuvec.vecchia.blocks import in_blocks, one_core
 from argo_neuvec.vecchia.devices import moved
@@ -28,7 +28,7 @@ def learn_network(model: OceanModel, pools: Iterable[Pool], count: int, device: 
         *(part for pool in pools for part in _examples(model, pool, MOST_EXAMPLES // count)), strict=True
     )
     arounds, *others = zip(*parts, strict=True)
-    examples = Examples(Surroundings(*map(torch.cat, zip(*arounds, strict=True))), *map(torch.cat, others))
+    examples = Examples(NetworkInputs(*map(torch.cat, zip(*arounds, strict=True))), *map(torch.cat, others))
     weight, with_fields = torch.cat(weights), torch.cat(gridded)
     del parts, arounds, others
     usual = examples.scale.square().mean(0).sqrt()
@@ -88,13 +88,13 @@ def _examples(model: OceanModel, pool: Pool, most: int) -> Iterator[tuple[Exampl
                 members, targets, neighbours = slice(member, member + 1), rows[own], near.take(own)
                 anomalies = Anomalies(pool, used, members)
                 anomalies.prepare(torch.cat([neighbours.index.flatten(), targets]))
-                at = model.setting(pool.sites.take(targets), gridded.take(own).only(used), members)
+                at = model.prior(pool.sites.take(targets), gridded.take(own).only(used), members)
                 r, present = (
                     anomalies.at_knots[targets].view_as(at.mu),
                     (anomalies.missing[targets] == 0).view_as(at.mu),
                 )
                 found = Examples(
-                    anomalies.surroundings(at, neighbours),
+                    anomalies.network_inputs(at, neighbours),
                     rows_of(anomalies.at_knots, neighbours.index),
                     r,
                     present,

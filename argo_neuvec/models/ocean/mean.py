@@ -10,7 +10,7 @@ import torch
 from torch import Tensor, nn
 
 from argo_neuvec.models.ocean.design import FOLDS, Design
-from argo_neuvec.vecchia.ensemble import Ensemble
+from argo_neuvec.vecchia.ensemble import StackedNetworks
 
 PLACES = 4  # the first columns of the inputs, which are also turned into waves
 
@@ -42,7 +42,7 @@ class Mean(nn.Module):
         self.wave_size = design.wave_size * (0.4 if fields else 1)
         width, levels = design.width, self.shape[0] * self.shape[1]
         hidden = [width] * (design.gridded_depth if fields else design.depth)
-        self.networks = Ensemble(FOLDS, [columns + width, *hidden, 2 * levels])
+        self.networks = StackedNetworks(FOLDS, [columns + width, *hidden, 2 * levels])
         with torch.no_grad():  # it starts as a smooth function, and takes up waves as the data demand
             first = self.networks.weights[0]
             first[:, :columns], first[:, columns:] = 0.4 * torch.randn(FOLDS, columns, width), 0

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from argo_neuvec.covariates.store import GridStore
 from argo_neuvec.models.geometry import YEAR, Sites
 from argo_neuvec.models.ocean.design import Design
-from argo_neuvec.models.ocean.inputs import MEAN_INPUTS, Gridded, Setting, field_columns, field_of_each_column
+from argo_neuvec.models.ocean.inputs import MEAN_INPUTS, Gridded, Prior, field_columns, field_of_each_column
 from argo_neuvec.models.ocean.mean import Mean
 from argo_neuvec.models.ocean.network import Network
 from argo_neuvec.models.ocean.predictor import OceanPredictor
@@ -23,16 +23,16 @@ class OceanModel(nn.Module):
 
     architecture = "ocean-2"
     knots: Tensor
-    level: Tensor  # and `spread`, `low`, `high`: the mean, sd and bounds of all training values, by level
-    spread: Tensor
+    level_mean: Tensor  # and `level_std`, `low`, `high`: of all training values, by level
+    level_std: Tensor
     low: Tensor
     high: Tensor
-    trend: Tensor  # by level, in spreads a year: what the climatology's networks left
+    trend: Tensor  # by level, in standard deviations a year: what the climatology's networks left
     years: Tensor  # [3]: where the trend begins, is zero and ends
     calibration: Tensor  # [2, V, K]: the factor on sigma, without gridded fields and with them
     usual_ranges: Tensor  # [2, 3, 5], likewise
     error_correlation: Tensor  # [2, V * K, V * K], likewise: between the levels of one column
-    visited: Tensor  # [cells, 3], in km: where there were training profiles
+    sampled: Tensor  # [cells, 3], in km: where there were training profiles
     usual_gap: Tensor  # km: hardly any training profile was further than this from another float's
     unseen_days: Tensor  # [366]: from each day of the year to the nearest that had a training profile
 
@@ -47,12 +47,12 @@ class OceanModel(nn.Module):
         self.network = Network(design)
         by_level = self.climatology.shape
         self.register_buffer("knots", torch.tensor(design.knots, dtype=torch.float32), persistent=False)
-        shapes = dict.fromkeys(("level", "spread", "low", "high", "trend"), by_level)
+        shapes = dict.fromkeys(("level_mean", "level_std", "low", "high", "trend"), by_level)
         for name, shape in {
             **shapes,
             "years": (3,),
             "usual_ranges": (2, 3, 5),
-            "visited": (cells, 3),
+            "sampled": (cells, 3),
             "usual_gap": (),
             "unseen_days": (366,),
         }.items():
@@ -63,7 +63,7 @@ class OceanModel(nn.Module):
         )
 
     def settings(self) -> dict[str, Any]:
-        return {"design": self.design.to_json(), "folds": self.folds, "cells": len(self.visited)}
+        return {"design": self.design.to_json(), "folds": self.folds, "cells": len(self.sampled)}
 
     @classmethod
     def from_settings(cls, settings: dict[str, Any]) -> "OceanModel":
@@ -81,27 +81,31 @@ class OceanModel(nn.Module):
         for fold in {fold_of.get(name) for name in floats}:
             yield [name for name in floats if fold_of.get(name) == fold], predictor.blind_to(fold)
 
-    def setting(self, sites: Sites, gridded: Gridded, members: slice = EVERY_MEMBER) -> Setting:
+    def prior(self, sites: Sites, gridded: Gridded, members: slice = EVERY_MEMBER) -> Prior:
         """By the average of those members."""
         inputs = self.climatology.standardised(self.mean_inputs(sites))
-        usual, usual_log_s = self.usual(sites, inputs, members)
+        usual, usual_log_s = self.climatologies(sites, inputs, members)
         climatology, climatology_log_s = self._bounded(usual, usual_log_s)
-        warmth, variability, fields = climatology, climatology_log_s, inputs[:, :0]
+        standardised_mu, variability, fields = climatology, climatology_log_s, inputs[:, :0]
         if self.gridded is not None:
             all_inputs = self.gridded_inputs(inputs, usual, gridded)
             fields, any_used = all_inputs[0, :, inputs.shape[1] + 2 :], gridded.used.any(1)[:, None, None]
             if any_used.any():
                 mu, log_s = self._bounded(*self.gridded(all_inputs, usual.flatten(2), members))
-                warmth, variability = mu.where(any_used, warmth), log_s.where(any_used, variability)
-        season = sites.season * (self.unseen_days.max() < 45)  # a part of the year would be learned by heart
-        level, spread = self.level, self.spread
-        return Setting(
+                standardised_mu, variability = (
+                    mu.where(any_used, standardised_mu),
+                    log_s.where(any_used, variability),
+                )
+        # From only a part of the year, the variance would learn the weather of those days as a season.
+        season = sites.season * (self.unseen_days.max() < 45)
+        mean, std = self.level_mean, self.level_std
+        return Prior(
             sites=sites,
-            climatology=level + spread * climatology,
-            mu=level + spread * warmth,
-            log_s=spread.log() + variability,
-            climatology_log_s=spread.log() + climatology_log_s,
-            warmth=warmth,
+            climatology=mean + std * climatology,
+            mu=mean + std * standardised_mu,
+            log_s=std.log() + variability,
+            climatology_log_s=std.log() + climatology_log_s,
+            standardised_mu=standardised_mu,
             variability=variability,
             season=season,
             fields=fields,
@@ -111,7 +115,7 @@ class OceanModel(nn.Module):
     def mean_inputs(self, sites: Sites) -> Tensor:
         return torch.cat([MEAN_INPUTS[name].read(sites) for name in self.design.mean_inputs], 1)
 
-    def usual(self, sites: Sites, inputs: Tensor, members: slice) -> tuple[Tensor, Tensor]:
+    def climatologies(self, sites: Sites, inputs: Tensor, members: slice) -> tuple[Tensor, Tensor]:
         """The climatology of each member and its log s, standardised, both [members, n, V, K]."""
         mu, log_s = self.climatology(inputs[None], None, members)
         return mu + self.years_from_the_middle(sites)[:, None, None] * self.trend, log_s
@@ -121,14 +125,14 @@ class OceanModel(nn.Module):
         return (sites.day / YEAR).clamp(first, last) - middle
 
     def gridded_inputs(self, inputs: Tensor, usual: Tensor, gridded: Gridded) -> Tensor:
-        """[members, n, columns]: those of the climatology, its upper and lower warmth, and the fields."""
+        """[members, n, columns]: those of the climatology, its upper and lower mean, and the fields."""
         assert self.gridded is not None
-        warmth = torch.stack([half.mean(-1) for half in usual[:, :, 0].tensor_split(2, -1)], -1)
-        shared = torch.cat([inputs, 0 * warmth[0], gridded.values, gridded.used.to(inputs)], 1)
+        halves = torch.stack([half.mean(-1) for half in usual[:, :, 0].tensor_split(2, -1)], -1)
+        shared = torch.cat([inputs, 0 * halves[0], gridded.values, gridded.used.to(inputs)], 1)
         field_of = field_of_each_column(self.design)
         found = self.gridded.standardised(shared).repeat(len(usual), 1, 1)
         first = inputs.shape[1] + 2
-        found[..., first - 2 : first] = 0.5 * warmth
+        found[..., first - 2 : first] = 0.5 * halves
         found[..., first : first + len(field_of)] *= gridded.used[:, field_of]
         return found
 

@@ -11,13 +11,13 @@ from torch import Tensor, nn
 
 from argo_neuvec.models.ocean.design import Design
 from argo_neuvec.models.ocean.inputs import field_columns
-from argo_neuvec.models.ocean.kernel import Kernel, Shape
+from argo_neuvec.models.ocean.kernel import Kernel, KernelParameters
 from argo_neuvec.vecchia.kernels import krige
 from argo_neuvec.vecchia.scores import student_nll
 from argo_neuvec.vecchia.sets import mlp, start_at_zero
 
 
-class Surroundings(NamedTuple):
+class NetworkInputs(NamedTuple):
     """B sites with m neighbours each."""
 
     offset: Tensor  # [B, 6, m + 1], the site last: km east and north, days, water mass, season (2)
@@ -30,7 +30,7 @@ class Surroundings(NamedTuple):
 class Examples(NamedTuple):
     """B profiles to learn from. Anomalies r are in units of s."""
 
-    around: Surroundings
+    around: NetworkInputs
     neighbours: Tensor  # [B, m, V * K]: their r
     r: Tensor  # [B, V, K]
     present: Tensor  # [B, V, K]
@@ -38,14 +38,14 @@ class Examples(NamedTuple):
 
     def take(self, rows: Tensor) -> "Examples":
         around, *others = self
-        return Examples(Surroundings(*(part[rows] for part in around)), *(part[rows] for part in others))
+        return Examples(NetworkInputs(*(part[rows] for part in around)), *(part[rows] for part in others))
 
 
-class Column(NamedTuple):
+class Conditional(NamedTuple):
     beta: Tensor  # [B, m]
     sigma: Tensor  # [B, V, K]
     kriging_variance: Tensor  # [B], before any correction
-    shape: Shape
+    shape: KernelParameters
 
 
 class Network(nn.Module):
@@ -55,9 +55,9 @@ class Network(nn.Module):
         self.kernel = Kernel(design, len(design.kernel_inputs) + gridded)
         self.variance = mlp([len(design.variance_inputs) + gridded, design.hidden, 1])
         start_at_zero(self.variance)
-        # A linear term beside the network. Sigma starts out nearly in step with the neighbours' spread.
+        # A linear term beside the network. Sigma starts out nearly in step with the anomalies' size.
         self.slopes = nn.Parameter(torch.zeros(len(design.variance_inputs) + gridded))
-        self.slopes.data[design.variance_inputs.index("spread")] = 0.45
+        self.slopes.data[design.variance_inputs.index("anomaly size")] = 0.45
         self.log_freedom = nn.Parameter(torch.ones(len(design.variables)))
 
     @property
@@ -65,23 +65,25 @@ class Network(nn.Module):
         """[V]: the degrees of freedom of the Student-t errors."""
         return 3 + self.log_freedom.exp()
 
-    def weights(self, shape: Shape, around: Surroundings) -> tuple[Tensor, Tensor]:
+    def weights(self, shape: KernelParameters, around: NetworkInputs) -> tuple[Tensor, Tensor]:
         """beta [B, m] and the kriging standard deviation [B]."""
         return krige(self.kernel.covariance(shape, around.offset, around.taper))
 
-    def forward(self, around: Surroundings) -> Column:
+    def forward(self, around: NetworkInputs) -> Conditional:
         shape = self.kernel(around.kernel_inputs)
         beta, deviation = self.weights(shape, around)
         correction = (
             self.variance(around.variance_inputs)[..., 0] + around.variance_inputs @ self.slopes
         ).clamp(-2, 2)
         variance = deviation.square()[:, None, None] + (beta.square()[:, None] @ around.missing)
-        return Column(beta, variance.sqrt().view_as(correction) * correction.exp(), deviation.square(), shape)
+        return Conditional(
+            beta, variance.sqrt().view_as(correction) * correction.exp(), deviation.square(), shape
+        )
 
     def errors(self, batch: Examples) -> tuple[Tensor, Tensor]:
         """The errors in r, and sigma, both [B, V, K]."""
-        column = self(batch.around)
-        return batch.r - (column.beta[:, None] @ batch.neighbours).view_as(batch.r), column.sigma
+        conditional = self(batch.around)
+        return batch.r - (conditional.beta[:, None] @ batch.neighbours).view_as(batch.r), conditional.sigma
 
     def loss(self, batch: Examples) -> Tensor:
         error, sigma = self.errors(batch)

@@ -16,8 +16,8 @@ from argo_neuvec.covariates.store import GridStore
 from argo_neuvec.models.geometry import YEAR, Sites, bracket, interpolation_weights
 from argo_neuvec.models.ocean.anomalies import Anomalies, Pool
 from argo_neuvec.models.ocean.draws import draw_errors
-from argo_neuvec.models.ocean.inputs import Gridded, Setting, kernel_inputs
-from argo_neuvec.models.ocean.network import Column
+from argo_neuvec.models.ocean.inputs import Gridded, Prior, kernel_inputs
+from argo_neuvec.models.ocean.network import Conditional
 from argo_neuvec.models.ocean.search import Neighbourhoods
 from argo_neuvec.models.protocol import Prediction
 from argo_neuvec.observations.dataset import FIRST, LAST, Observations
@@ -35,7 +35,7 @@ SITES_AT_ONCE = 1_024  # fewer spend their time in Python, and more fall out of 
 HELD_WHOLE = 20_000  # profiles; of more, only those within reach of a request's dates are read
 
 
-class Period(NamedTuple):
+class Window(NamedTuple):
     """All profiles that can be neighbours of the sites of one stretch of time."""
 
     pool: Pool
@@ -47,11 +47,11 @@ class Solved(NamedTuple):
     """The kriging of some sites that use the same gridded fields."""
 
     rows: np.ndarray  # of the points that were asked for
-    at: Setting
+    at: Prior
     near: Neighbourhoods
     anomalies: Anomalies
-    column: Column
-    unknown: Tensor  # [B], from 0 to 1 far from all data, where no error was ever measured
+    conditional: Conditional
+    extrapolation: Tensor  # [B], from 0 to 1 far from all data, where no error was ever measured
 
     @property
     def gridded(self) -> int:
@@ -71,7 +71,7 @@ class OceanPredictor:
         self.model, self.observations, self.grids = model, observations, grids
         self.fields = tuple(name for name in model.design.fields if name in fields)
         self.freedom = model.network.freedom.detach().cpu().numpy().astype(float)
-        self._members, self._periods = slice(None), Recent[Period](2)
+        self._members, self._windows = slice(None), Recent[Window](2)
         self._reach = np.timedelta64(model.design.reach_days, "D")
         days = observations.by_day
         self._whole = days.sum() <= HELD_WHOLE or np.ptp(days.index.to_numpy()) <= self._reach
@@ -106,18 +106,20 @@ class OceanPredictor:
         (solved,) = self.solve(point, lambda solved: solved)
         pool, kept = (
             solved.anomalies.pool,
-            solved.near.taper[0] * solved.anomalies.worth[solved.near.index[0]] > 0,
+            solved.near.taper[0] * solved.anomalies.reliability[solved.near.index[0]] > 0,
         )
         rows = solved.near.index[0, kept]
-        theirs = self.model.setting(pool.sites.take(rows), pool.gridded(rows).only(solved.anomalies.used))
+        theirs = self.model.prior(pool.sites.take(rows), pool.gridded(rows).only(solved.anomalies.used))
         between = interpolation_weights(self.model.knots, self.model.knots.new_tensor(pres))
-        weight = solved.column.beta[0, kept] * ((solved.at.log_s - theirs.log_s)[:, variable] @ between).exp()
+        weight = (
+            solved.conditional.beta[0, kept] * ((solved.at.log_s - theirs.log_s)[:, variable] @ between).exp()
+        )
         return pool.casts.loc[rows.cpu().numpy(), PROFILE].assign(weight=weight.cpu().numpy())
 
     @torch.no_grad()
     def learned(self, points: Points, pres: float) -> np.ndarray:
         model = self.model
-        at = model.setting(
+        at = model.prior(
             Sites.at(points, model.knots.device),
             Gridded.at(points, model.design, None, (), model.knots.device),
         )
@@ -130,10 +132,10 @@ class OceanPredictor:
             np.array([first, last]), self.observations.by_day.index.to_numpy()[0], self.observations.newest
         )
         parts = []
-        for number in range(self._period_of(days)[0], self._period_of(days)[1] + 1):
-            table = self._period(number).left_out
+        for number in range(self._window_of(days)[0], self._window_of(days)[1] + 1):
+            table = self._window(number).left_out
             time = table["time"].to_numpy("datetime64[s]")
-            parts.append(table[(first <= time) & (time <= last) & (self._period_of(time) == number)])
+            parts.append(table[(first <= time) & (time <= last) & (self._window_of(time) == number)])
         return pd.concat(parts, ignore_index=True)
 
     def solve(
@@ -141,27 +143,27 @@ class OceanPredictor:
     ) -> list[Result]:
         """Krige the points, a block at a time on every core, and give each block to `then`."""
 
-        def work(period: Period, rows: np.ndarray, codes: np.ndarray | None, block: slice) -> list[Result]:
-            return list(map(then, self._solved(period, points, rows[block], codes)))
+        def work(window: Window, rows: np.ndarray, codes: np.ndarray | None, block: slice) -> list[Result]:
+            return list(map(then, self._solved(window, points, rows[block], codes)))
 
-        results, periods = [], self._period_of(points.time)
+        results, windows = [], self._window_of(points.time)
         size = SITES_AT_ONCE * (1 if self.model.knots.device.type == "cpu" else 16)
-        for number in np.unique(periods).tolist():
-            period, rows = self._period(number), np.flatnonzero(periods == number)
-            codes = None if floats is None else period.pool.floats.get_indexer(pd.Index(floats))
-            blocks = in_blocks(partial(work, period, rows, codes), len(rows), size)
+        for number in np.unique(windows).tolist():
+            window, rows = self._window(number), np.flatnonzero(windows == number)
+            codes = None if floats is None else window.pool.floats.get_indexer(pd.Index(floats))
+            blocks = in_blocks(partial(work, window, rows, codes), len(rows), size)
             results += [result for block in blocks for result in block]
         return results
 
     def _solved(
-        self, period: Period, everywhere: Points, rows: np.ndarray, floats: np.ndarray | None
+        self, window: Window, everywhere: Points, rows: np.ndarray, floats: np.ndarray | None
     ) -> Iterator[Solved]:
         model, device, points = self.model, self.model.knots.device, everywhere.take(rows)
         sites, gridded = (
             Sites.at(points, device),
             Gridded.at(points, model.design, self.grids, self.fields, device),
         )
-        found = period.pool.search.nearest(
+        found = window.pool.search.nearest(
             points, sites, None if floats is None else torch.tensor(floats[rows], device=device)
         )
         patterns = gridded.used.cpu().numpy() @ 2 ** np.arange(gridded.used.shape[1])
@@ -169,62 +171,67 @@ class OceanPredictor:
             alike = np.flatnonzero(patterns == pattern)
             chosen = torch.tensor(alike, device=device)
             used, near = gridded.used[chosen[0]], found.take(chosen)
-            make = partial(Anomalies, period.pool, used, self._members)
-            anomalies = period.anomalies.get((pattern, self._members.start), make)
+            make = partial(Anomalies, window.pool, used, self._members)
+            anomalies = window.anomalies.get((pattern, self._members.start), make)
             anomalies.prepare(near.index)
-            at = model.setting(sites.take(chosen), gridded.take(chosen), self._members)
-            column = model.network(anomalies.surroundings(at, near))
-            yield Solved(rows[alike], at, near, anomalies, column, self._unknown(at.sites, near.gap))
+            at = model.prior(sites.take(chosen), gridded.take(chosen), self._members)
+            conditional = model.network(anomalies.network_inputs(at, near))
+            yield Solved(
+                rows[alike], at, near, anomalies, conditional, self._extrapolation(at.sites, near.gap)
+            )
 
     def _at_pressures(self, solved: Solved, pres: Tensor) -> Tensor:
         """[5, B, V, P], as in `Prediction`, for pres[B, P] or pres[P]."""
-        model, at, column, pool = self.model, solved.at, solved.column, solved.anomalies.pool
+        model, at, conditional, pool = self.model, solved.at, solved.conditional, solved.anomalies.pool
         kriged = embedding_bag(
-            solved.near.index, solved.anomalies.r, per_sample_weights=column.beta, mode="sum"
+            solved.near.index, solved.anomalies.r, per_sample_weights=conditional.beta, mode="sum"
         )
         r = _interpolated(kriged.unflatten(1, (-1, len(pool.levels))), pool.levels, pres)
-        sigma, spread = column.sigma * model.calibration[solved.gridded], model.spread.expand_as(at.mu)
-        by_knot = torch.stack([at.mu, at.log_s, at.climatology, at.climatology_log_s, sigma, spread], 1)
-        mu, log_s, climatology, climatology_log_s, sigma, spread = (
+        sigma, level_std = (
+            conditional.sigma * model.calibration[solved.gridded],
+            model.level_std.expand_as(at.mu),
+        )
+        by_knot = torch.stack([at.mu, at.log_s, at.climatology, at.climatology_log_s, sigma, level_std], 1)
+        mu, log_s, climatology, climatology_log_s, sigma, level_std = (
             _interpolated(by_knot.flatten(1, 2), model.knots, pres).unflatten(1, (6, -1)).unbind(1)
         )
 
-        s, unknown = log_s.exp(), solved.unknown[:, None, None]
-        variance, beyond = (s * sigma).square(), unknown * spread.square()
-        nugget = model.network.kernel.noise(column.shape, solved.near.taper)[:, -1]
-        resolved = (column.kriging_variance - nugget).clamp_min(0)[:, None, None]
+        s, extrapolation = log_s.exp(), solved.extrapolation[:, None, None]
+        variance, beyond = (s * sigma).square(), extrapolation * level_std.square()
+        nugget = model.network.kernel.noise(conditional.shape, solved.near.taper)[:, -1]
+        resolved = (conditional.kriging_variance - nugget).clamp_min(0)[:, None, None]
         left = (
             resolved
-            / column.shape.variances[:, :3].sum(1)[:, None, None]
+            / conditional.shape.variances[:, :3].sum(1)[:, None, None]
             * (2 * (log_s - climatology_log_s)).exp()
         )
-        mapping_variance = variance * resolved / column.kriging_variance[:, None, None] + beyond
-        fraction = left.clamp(0, 1).lerp(torch.ones_like(left), unknown)
+        mapping_variance = variance * resolved / conditional.kriging_variance[:, None, None] + beyond
+        fraction = left.clamp(0, 1).lerp(torch.ones_like(left), extrapolation)
         return torch.stack(
             [mu + s * r, (variance + beyond).sqrt(), climatology, mapping_variance.sqrt(), fraction]
         )
 
-    def _unknown(self, sites: Sites, gap: Tensor) -> Tensor:
+    def _extrapolation(self, sites: Sites, gap: Tensor) -> Tensor:
         """It is 0 near a profile of these days, and also in places and seasons that training saw."""
         model, design = self.model, self.model.design
         day = sites.day.remainder(YEAR)
         unseen = model.unseen_days[day.long()].lerp(model.unseen_days[(day.long() + 1) % 366], day % 1)
-        away = (self._visited.nearest(sites.km, 1).distance[:, 0] - model.usual_gap).relu()
+        away = (self._sampled.nearest(sites.km, 1).distance[:, 0] - model.usual_gap).relu()
         away = away + design.km_a_day_of_unseen_season * (unseen - design.season_days).relu()
         excess = away.minimum(
             (gap - model.usual_gap).relu() + design.reach_km * (gap / design.reach_km).clamp_max(10) ** 4
         )
-        return -torch.expm1(-(excess / design.unknown_km).square())
+        return -torch.expm1(-(excess / design.extrapolation_km).square())
 
     @cached_property
-    def _visited(self) -> NeighbourIndex:
-        return NeighbourIndex(self.model.visited)
+    def _sampled(self) -> NeighbourIndex:
+        return NeighbourIndex(self.model.sampled)
 
-    def _period_of(self, time: np.ndarray) -> np.ndarray:
+    def _window_of(self, time: np.ndarray) -> np.ndarray:
         return np.zeros(len(time), int) if self._whole else (time - FIRST) // (self._reach // 2)
 
-    def _period(self, number: int) -> Period:
-        def load() -> Period:
+    def _window(self, number: int) -> Window:
+        def load() -> Window:
             start, observations = FIRST + number * (self._reach // 2), self.observations
             span = (
                 (FIRST, LAST)
@@ -235,9 +242,9 @@ class OceanPredictor:
             if not len(profiles):  # one that is out of reach stands in
                 profiles = next(filter(len, observations.monthly())).take(slice(1))
             profiles, left_out = screened(profiles, observations, self.model.design.screening)
-            return Period(Pool(self.model, profiles, self.grids, self.fields), left_out, Recent(8))
+            return Window(Pool(self.model, profiles, self.grids, self.fields), left_out, Recent(8))
 
-        return self._periods.get(number, load)
+        return self._windows.get(number, load)
 
 
 def _interpolated(values: Tensor, levels: Tensor, pres: Tensor) -> Tensor:

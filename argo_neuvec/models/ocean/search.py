@@ -1,6 +1,6 @@
 """How a site finds its neighbours, which are whole profiles.
 
-The recent ones are the nearest in space and time. The lasting ones are the nearest when time counts for
+The recent ones are the nearest in space and time. The long-term ones are the nearest when time counts for
 little, and carry the local climate. Each fades out before another takes its place, so maps have no seams.
 """
 
@@ -33,9 +33,9 @@ class Search:
     def __init__(self, design: Design, points: Points, floats: np.ndarray, device: torch.device) -> None:
         self.design, self.points = design, points
         sites, groups = Sites.at(points, device), torch.tensor(floats, device=device)
-        self.visits = torch.tensor(first_of_each_visit(points, floats, design.visit_days), device=device)
+        self.weekly = torch.tensor(thinned(points, floats, design.thinning_days), device=device)
         self.recent = NeighbourIndex(metric(sites, design.km_a_day), groups)
-        self.lasting = NeighbourIndex(metric(sites, design.slow_km_a_day)[self.visits], groups[self.visits])
+        self.long_term = NeighbourIndex(metric(sites, design.slow_km_a_day)[self.weekly], groups[self.weekly])
 
     def nearest(self, points: Points, sites: Sites, floats: Tensor | None = None) -> Neighbourhoods:
         """None is of the site's own float, and none lies across land."""
@@ -43,15 +43,19 @@ class Search:
         recent, recent_taper, gap = self._tapered(
             self.recent, metric(sites, design.km_a_day), design.recent, design.reach_km, floats
         )
-        lasting, taper, _ = self._tapered(
-            self.lasting, metric(sites, design.slow_km_a_day), design.lasting, design.lasting_reach_km, floats
+        long_term, taper, _ = self._tapered(
+            self.long_term,
+            metric(sites, design.slow_km_a_day),
+            design.long_term,
+            design.long_term_reach_km,
+            floats,
         )
-        lasting = self.visits[lasting]
+        long_term = self.weekly[long_term]
         # A profile in both sets counts once, as much as it does in either.
-        same = (recent[:, :, None] == lasting[:, None]) * (recent_taper > 0)[:, :, None].to(taper)
+        same = (recent[:, :, None] == long_term[:, None]) * (recent_taper > 0)[:, :, None].to(taper)
         recent_taper = recent_taper.maximum((same * taper[:, None]).amax(2))
         index, taper = (
-            torch.cat([recent, lasting], 1),
+            torch.cat([recent, long_term], 1),
             torch.cat([recent_taper, taper * (1 - same.amax(1))], 1),
         )
         rows = index.cpu().numpy()
@@ -79,7 +83,7 @@ def metric(sites: Sites, km_a_day: float) -> Tensor:
     return torch.cat([sites.km, northing[:, None], km_a_day * sites.day[:, None]], 1)
 
 
-def first_of_each_visit(points: Points, floats: np.ndarray, days: float) -> np.ndarray:
+def thinned(points: Points, floats: np.ndarray, days: float) -> np.ndarray:
     """One profile for each float and week or so: a float that profiles hourly would crowd out all others."""
     period = (points.time.astype(float) // (86_400 * days)).astype(int)
     return np.sort(np.unique(floats * 2**20 + period, return_index=True)[1])

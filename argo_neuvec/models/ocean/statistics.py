@@ -23,9 +23,9 @@ def set_levels(model: OceanModel, pool: Pool) -> None:
         known = table[:, reached]
         summaries = np.nanmean(known, 0), np.nanstd(known, 0), np.nanmin(known, 0), np.nanmax(known, 0)
         found.append([np.interp(knots, levels[reached], by_level) for by_level in summaries])
-    level, spread, low, high = model.knots.new_tensor(np.array(found)).unbind(1)
-    model.level, model.spread = level, spread.maximum(0.01 * spread.amax(1, keepdim=True) + 1e-3)
-    model.low, model.high = (low - level) / model.spread - 0.1, (high - level) / model.spread + 0.1
+    mean, std, low, high = model.knots.new_tensor(np.array(found)).unbind(1)
+    model.level_mean, model.level_std = mean, std.maximum(0.01 * std.amax(1, keepdim=True) + 1e-3)
+    model.low, model.high = (low - mean) / model.level_std - 0.1, (high - mean) / model.level_std + 0.1
 
 
 def set_input_scales(model: OceanModel, raw: Tensor) -> Tensor:

@@ -35,7 +35,7 @@ for variable in netCDF4.Dataset(sys.argv[1]).variables.values():
 Index = dict[str, np.ndarray]  # for each dimension, where each row of the table lies along it
 
 
-class Field(NamedTuple):
+class ColumnSource(NamedTuple):
     """One column of the table."""
 
     meaning: str  # a header that `columns` knows, or a blank for a column that is only named
@@ -44,12 +44,12 @@ class Field(NamedTuple):
     values: Callable[[Index], Any]
 
 
-def field(meaning: str, variable: Any, unit: str | None = None) -> Field:
+def field(meaning: str, variable: Any, unit: str | None = None) -> ColumnSource:
     unit = str(getattr(variable, "units", "")) if unit is None else unit
-    return Field(meaning, variable.name, unit, lambda index: gather(variable, index))
+    return ColumnSource(meaning, variable.name, unit, lambda index: gather(variable, index))
 
 
-def table(name: str, fields: list[Field], rows: Callable[[], Iterator[Index]]) -> RawTable:
+def table(name: str, fields: list[ColumnSource], rows: Callable[[], Iterator[Index]]) -> RawTable:
     def chunks(positions: Sequence[int]) -> Iterator[pd.DataFrame]:
         done = 0
         for index in rows():

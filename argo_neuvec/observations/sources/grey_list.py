@@ -12,7 +12,7 @@ SPOILS = {"PRES": ["temp", "psal"], "TEMP": ["temp"], "PSAL": ["psal"]}
 BAD_FLAGS = ("3", "4")
 
 
-class Entry(NamedTuple):
+class Listing(NamedTuple):
     platform_number: str
     parameter: str
     start: pd.Timestamp
@@ -21,7 +21,7 @@ class Entry(NamedTuple):
 
 @dataclass(frozen=True)
 class GreyList:
-    entries: tuple[Entry, ...] = ()
+    entries: tuple[Listing, ...] = ()
 
     @classmethod
     def parse(cls, text: str) -> "GreyList":
@@ -35,7 +35,7 @@ class GreyList:
             number, parameter, start, end, flag = (cell.strip() for cell in row[:5])
             if parameter in SPOILS and flag in BAD_FLAGS:
                 stop = pd.Timestamp(end[:8]) + pd.Timedelta(days=1) if end else pd.Timestamp("2200")
-                entries.append(Entry(number, parameter, pd.Timestamp(start[:8] or "1900"), stop))
+                entries.append(Listing(number, parameter, pd.Timestamp(start[:8] or "1900"), stop))
         return cls(tuple(entries))
 
     def apply(self, values: pd.DataFrame) -> pd.DataFrame:

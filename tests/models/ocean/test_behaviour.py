@@ -134,7 +134,7 @@ def test_an_archive_read_a_period_at_a_time_gives_the_same_map(trained):
     for whole in (True, False):
         workspace = Workspace(trained)
         predictor = workspace.mapper().predictor
-        predictor.model.design = replace(predictor.model.design, slow_km_a_day=5.0, lasting_reach_km=500.0)
+        predictor.model.design = replace(predictor.model.design, slow_km_a_day=5.0, long_term_reach_km=500.0)
         predictor._reach, predictor._whole = np.timedelta64(101, "D"), whole
         maps.append(workspace.map(days, 200, resolution=2)["temperature"])
     np.testing.assert_allclose(*maps, atol=1e-3)
@@ -147,4 +147,5 @@ def test_maps_and_draws_make_no_tensor_off_the_models_device(trained):
     with torch.device("meta"):
         found = mapper.values(points, np.array([200.0]))["temperature"][:, 0]
         mapper.predictor.columns(points, np.array([200.0]), np.array(["1"] * len(found)))
+        assert np.isfinite(mapper.errors(points, np.array([200.0]), 2, 0)).all()
     np.testing.assert_allclose(found[2:], expected.sel(latitude=36).squeeze()[2:], atol=1e-3)

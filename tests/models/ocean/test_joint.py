@@ -4,7 +4,7 @@ import numpy as np
 import torch
 
 from argo_neuvec.models.ocean.anomalies import offsets
-from argo_neuvec.models.ocean.kernel import Shape
+from argo_neuvec.models.ocean.kernel import KernelParameters
 from argo_neuvec.observations.profiles import Points, levels_between
 from argo_neuvec.products.ensemble import ensembles
 from benchmarks.coverage import largest_inversion
@@ -22,10 +22,10 @@ def test_draws_go_together_in_space_and_time_as_the_errors_of_the_dense_process(
     rows, index = solved.near.index.unique(return_inverse=True)
     everything = torch.cat([solved.at.coordinates, solved.anomalies.coordinates[rows]])
     offset = offsets(solved.at.sites.take(slice(1)), everything[:1], everything[None])
-    shape = Shape(model.usual_ranges[:1], solved.column.shape.variances.mean(0, keepdim=True))
+    shape = KernelParameters(model.usual_ranges[:1], solved.conditional.shape.variances.mean(0, keepdim=True))
     dense = model.network.kernel.covariance(shape, offset, torch.ones(1, len(everything)))[0, :-1, :-1]
     error = torch.cat([torch.eye(count), torch.zeros(count, len(rows))], 1)
-    error.scatter_add_(1, count + index, -solved.column.beta)
+    error.scatter_add_(1, count + index, -solved.conditional.beta)
     covariance = error @ dense @ error.T
     expected = covariance / covariance.diagonal().outer(covariance.diagonal()).sqrt()
     assert expected[0, 1] > 0.2 > expected[0, -1]

@@ -1,5 +1,8 @@
 """The default model's pieces, each against a plain version."""
 
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 import torch
@@ -11,9 +14,10 @@ from argo_neuvec.models.ocean.design import FOLDS, Design
 from argo_neuvec.models.ocean.kernel import Mixture
 from argo_neuvec.models.ocean.mean import MeanBatch
 from argo_neuvec.models.ocean.model import OceanModel
-from argo_neuvec.models.ocean.network import Examples, Network, Surroundings
+from argo_neuvec.models.ocean.network import Examples, Network, NetworkInputs
 from argo_neuvec.models.ocean.search import Search, metric
 from argo_neuvec.observations.profiles import Points
+from argo_neuvec.vecchia import blocks
 from argo_neuvec.vecchia.blocks import in_blocks
 from tests.vecchia.test_devices import META, Watch
 
@@ -27,11 +31,11 @@ def seeded():
     torch.manual_seed(0)
 
 
-def surroundings():
+def network_inputs():
     offset = torch.randn(B, 6, M + 1) * torch.tensor([100, 100, 50, 0.3, 1, 1])[:, None]
     offset[..., -1] = 0
     inputs = torch.randn(B, len(DESIGN.kernel_inputs)), torch.randn(B, V, K, len(DESIGN.variance_inputs))
-    return Surroundings(offset, torch.rand(B, M), torch.rand(B, M, V * K), *inputs)
+    return NetworkInputs(offset, torch.rand(B, M), torch.rand(B, M, V * K), *inputs)
 
 
 def neighbours_in(order, around):
@@ -63,7 +67,7 @@ def test_the_mixture_and_its_gradient_equal_the_plain_formula():
 
 
 def test_beta_is_that_of_a_dense_solve():
-    network, around = busy_network(), surroundings()
+    network, around = busy_network(), network_inputs()
     found = network(around)
     covariance = network.kernel.covariance(found.shape, around.offset, around.taper).double()
     beta = torch.linalg.solve(covariance[:, :-1, :-1], covariance[:, :-1, -1])
@@ -72,13 +76,13 @@ def test_beta_is_that_of_a_dense_solve():
 
 
 def test_permuting_the_neighbours_permutes_beta_and_leaves_sigma():
-    network, around, order = busy_network(), surroundings(), torch.randperm(M).tolist()
+    network, around, order = busy_network(), network_inputs(), torch.randperm(M).tolist()
     before, after = network(around), network(neighbours_in(order, around))
     torch.testing.assert_close(after[:2], (before.beta[..., order], before.sigma), atol=1e-4, rtol=1e-4)
 
 
 def test_a_neighbour_that_has_faded_might_as_well_be_gone():
-    network, around = busy_network(), surroundings()
+    network, around = busy_network(), network_inputs()
     around.taper[:, -1] = 0
     faded, gone = network(around), network(neighbours_in(range(M - 1), around))
     expected = torch.nn.functional.pad(gone.beta, (0, 1)), gone.sigma
@@ -86,7 +90,7 @@ def test_a_neighbour_that_has_faded_might_as_well_be_gone():
 
 
 def test_profiles_at_one_spot_far_away_still_give_an_answer():
-    around = surroundings()
+    around = network_inputs()
     around.offset[..., :-1] = torch.tensor([3000.0, 3000, 7000, 2, 1, 1])[:, None]
     assert all(part.isfinite().all() for part in busy_network()(around._replace(taper=torch.ones(B, M)))[:3])
 
@@ -115,7 +119,7 @@ def test_the_search_finds_the_nearest_of_other_floats_once_each():
     points = Points.at(time, rng.uniform(170, 190, 400), rng.uniform(32, 45, 400))  # astride the date line
     sites = Sites.at(points, CPU)
     found = Search(DESIGN, points, floats, CPU).nearest(points, sites, torch.tensor(floats))
-    for speed, count in ((DESIGN.km_a_day, DESIGN.recent), (DESIGN.slow_km_a_day, DESIGN.lasting)):
+    for speed, count in ((DESIGN.km_a_day, DESIGN.recent), (DESIGN.slow_km_a_day, DESIGN.long_term)):
         places = metric(sites, speed).double()
         for row, nearest in enumerate(torch.cdist(places, places).argsort(1)[:, 1 : count + 1].tolist()):
             used = found.index[row][found.taper[row] > 0].tolist()
@@ -143,9 +147,25 @@ def test_blocks_come_back_in_order_from_several_cores():
     assert torch.cat(parts).tolist() == list(range(100))
 
 
+def test_a_thread_that_starts_while_another_keeps_to_one_core_gets_all_of_them(monkeypatch):
+    monkeypatch.setattr(blocks, "THREADS_AT_START", 2)
+    monkeypatch.setattr(blocks, "cores", lambda: 2)
+    both = threading.Barrier(2, timeout=30)
+    with blocks.one_core(), ThreadPoolExecutor(1) as other:
+        assert sorted(other.submit(in_blocks, lambda _: both.wait(), 2, 1).result()) == [0, 1]
+
+
+def test_a_stored_design_that_lacks_a_choice_is_not_given_todays():
+    saved = DESIGN.to_json()
+    assert Design.from_json(saved) == DESIGN
+    del saved["taper_share"]
+    with pytest.raises(KeyError, match="taper_share"):
+        Design.from_json(saved)
+
+
 def test_a_training_step_stays_on_its_device_without_float64():
     model = OceanModel(DESIGN, [], 1).to(META)
-    around = Surroundings(*(part.to(META) for part in surroundings()))
+    around = NetworkInputs(*(part.to(META) for part in network_inputs()))
     shapes = (B, M, V * K), *[(B, V, K)] * 3
     examples = Examples(around, *(torch.ones(shape, device=META) for shape in shapes))
     shapes = (FOLDS, B, 7), (FOLDS, B, V, P), (FOLDS, B, V, P), (K, P)

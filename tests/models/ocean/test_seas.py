@@ -53,7 +53,7 @@ def test_warming_the_pacific_leaves_the_caribbean(tmp_path):
 
 
 def test_a_trend_is_recovered_and_does_not_run_on_past_the_profiles(tmp_path):
-    floats = SyntheticOcean(2, trend=0.5).observe("2003-01-01", "2022-12-31", floats=5, levels=4)
+    floats = SyntheticOcean(2, trend=0.5).observe("2003-01-01", "2022-12-31", floats=5, levels=10)
     workspace = import_data(tmp_path, floats)
     workspace.train()
     days = [f"{year}-04-01" for year in (2005, 2021, 2027, 2032)]

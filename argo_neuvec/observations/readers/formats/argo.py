@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from argo_neuvec.observations.readers import columns, netcdf
-from argo_neuvec.observations.readers.netcdf import Field, Index
+from argo_neuvec.observations.readers.netcdf import ColumnSource, Index
 from argo_neuvec.observations.readers.raw import NoProfiles, RawTable
 
 
@@ -64,7 +64,7 @@ def _rows(dataset: Any, measured: list[Any]) -> Iterator[Index]:
         yield index
 
 
-def _modes_by_parameter(dataset: Any) -> list[Field]:
+def _modes_by_parameter(dataset: Any) -> list[ColumnSource]:
     """Biogeochemical files give a data mode for each parameter, in the order of STATION_PARAMETERS."""
     variables = {name.lower(): variable for name, variable in dataset.variables.items()}
     if not {"parameter_data_mode", "station_parameters"} <= variables.keys():
@@ -77,4 +77,6 @@ def _modes_by_parameter(dataset: Any) -> list[Field]:
         letters = np.where(match.any(1), modes[:][np.arange(len(match)), match.argmax(1)], b" ")
         return netcdf.words(letters, index[modes.dimensions[0]])
 
-    return [Field(f"{name}_data_mode", modes.name, "", partial(mode_of, name)) for name in columns.MEASURED]
+    return [
+        ColumnSource(f"{name}_data_mode", modes.name, "", partial(mode_of, name)) for name in columns.MEASURED
+    ]

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from argo_neuvec.observations.readers import columns, netcdf, units
-from argo_neuvec.observations.readers.netcdf import Field, Index
+from argo_neuvec.observations.readers.netcdf import ColumnSource, Index
 from argo_neuvec.observations.readers.raw import NoProfiles, RawTable
 
 PLATFORM = ("wmo_platform_code", "platform_code")
@@ -36,7 +36,7 @@ def table(dataset: Any) -> RawTable:
     if (kind.strip() and "profile" not in kind.lower()) or not present & {"TEMP", "PSAL"}:
         raise NoProfiles("It is a Copernicus In Situ file with no profiles of temperature or salinity.")
     attribute, platform = _platform(dataset)
-    fields = [Field("platform_number", attribute, "", partial(netcdf.constant, platform))]
+    fields = [ColumnSource("platform_number", attribute, "", partial(netcdf.constant, platform))]
     fields += [
         netcdf.field(name, variables[name], "Argo" if name.endswith("_QC") else None)
         for name in AS_IN_ARGO
@@ -47,13 +47,15 @@ def table(dataset: Any) -> RawTable:
         label = " or ".join(version.name for version in versions)
         unit = str(getattr(versions[0], "units", ""))
         read = _pressure if name == "PRES" and "DEPH" in present else _chosen
-        fields.append(Field(name, label, unit, partial(read, dataset, name, "")))
+        fields.append(ColumnSource(name, label, unit, partial(read, dataset, name, "")))
         if flags := [f"{version.name}_QC" for version in versions if f"{version.name}_QC" in variables]:
             meaning = "depth_qc" if name == "DEPH" else f"{name}_qc"
-            fields.append(Field(meaning, " or ".join(flags), "Argo", partial(read, dataset, name, "_QC")))
+            fields.append(
+                ColumnSource(meaning, " or ".join(flags), "Argo", partial(read, dataset, name, "_QC"))
+            )
         if name in ("TEMP", "PSAL"):
             meaning = "psal_data_mode" if name == "PSAL" and "TEMP" in present else "data_mode"
-            fields.append(Field(meaning, f"{name}_DM or data_mode", "", partial(_mode, dataset, name)))
+            fields.append(ColumnSource(meaning, f"{name}_DM or data_mode", "", partial(_mode, dataset, name)))
     measured = _versions(dataset, "TEMP") + _versions(dataset, "PSAL")
     return netcdf.table("Copernicus In Situ NetCDF", fields, partial(_rows, dataset, measured))
 

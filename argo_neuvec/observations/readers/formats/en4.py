@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from argo_neuvec.observations.readers import cells, netcdf
-from argo_neuvec.observations.readers.netcdf import Field, Index
+from argo_neuvec.observations.readers.netcdf import ColumnSource, Index
 from argo_neuvec.observations.readers.raw import NoProfiles, RawTable
 
 VALUES = {"time": "JULD", "longitude": "LONGITUDE", "latitude": "LATITUDE", "depth": "DEPH_CORRECTED"}
@@ -39,12 +39,12 @@ def table(dataset: Any) -> RawTable:
         rejected = [netcdf.gather_numbers(variables[name], index) == 4 for name in names]
         return np.where(np.logical_or.reduce(rejected), 4, 1)
 
-    fields = [Field("platform_number", "PLATFORM_NUMBER", "Argo floats alone", floats)]
+    fields = [ColumnSource("platform_number", "PLATFORM_NUMBER", "Argo floats alone", floats)]
     fields += [
         netcdf.field(meaning, variables[name]) for meaning, name in VALUES.items() if name in variables
     ]
     for meaning, names in FLAGS.items():
         if names := [name for name in names if name in variables]:
-            fields.append(Field(meaning, " and ".join(names), "Argo", partial(flag, names)))
+            fields.append(ColumnSource(meaning, " and ".join(names), "Argo", partial(flag, names)))
     measured = [variables[name] for name in ("TEMP", "PSAL_CORRECTED") if name in variables]
     return netcdf.table("EN4 profiles", fields, partial(netcdf.measured_rows, measured))

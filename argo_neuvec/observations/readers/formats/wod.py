@@ -12,7 +12,7 @@ import numpy as np
 
 from argo_neuvec.errors import UserError
 from argo_neuvec.observations.readers import cells, netcdf, units
-from argo_neuvec.observations.readers.netcdf import Field, Index
+from argo_neuvec.observations.readers.netcdf import ColumnSource, Index
 from argo_neuvec.observations.readers.raw import MOST_ROWS, NoProfiles, RawTable, refuse_past
 from argo_neuvec.observations.store import spill
 
@@ -38,21 +38,21 @@ def table(dataset: Any) -> RawTable:
         from_depth = units.pressure_at(casts.values("z", "", index), netcdf.gather(variables["lat"], index))
         return np.where(casts.has("Pressure", index), casts.values("Pressure", "", index), from_depth)
 
-    def flags(meaning: str, *names: str) -> Field:
+    def flags(meaning: str, *names: str) -> ColumnSource:
         def rejected(index: Index) -> np.ndarray:
             return np.logical_or.reduce([casts.rejected(name, index) for name in names]).astype(int)
 
-        return Field(meaning, " and ".join(f"{name}_WODflag" for name in names), "WOD", rejected)
+        return ColumnSource(meaning, " and ".join(f"{name}_WODflag" for name in names), "WOD", rejected)
 
     vertical = [name for name in ("Pressure", "z") if name in variables]
-    fields = [Field("platform_number", "WMO_ID", "Argo floats alone", floats)]
+    fields = [ColumnSource("platform_number", "WMO_ID", "Argo floats alone", floats)]
     fields += [netcdf.field(name, variables[name]) for name in ("time", "lon", "lat") if name in variables]
-    fields += [Field("pres", " or ".join(vertical), "dbar", pressure), flags("pres_qc", *vertical)]
+    fields += [ColumnSource("pres", " or ".join(vertical), "dbar", pressure), flags("pres_qc", *vertical)]
     for name, meaning in MEASURED.items():
         if name in variables:
             unit = str(getattr(variables[name], "units", ""))
             fields += [
-                Field(meaning, name, unit, partial(casts.values, name, "")),
+                ColumnSource(meaning, name, unit, partial(casts.values, name, "")),
                 flags(f"{meaning}_qc", name),
             ]
     return netcdf.table("World Ocean Database NetCDF", fields, casts.rows)
