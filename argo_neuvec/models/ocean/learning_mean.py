@@ -77,7 +77,8 @@ def learn_means(model: OceanModel, pool: Pool, device: torch.device) -> None:
         int(np.clip(count / 10, 700, 4_000)), int(np.clip(count / 150, 20, 500)), "soap", 5e-3, device
     )
     _fit(model.climatology, targets, inputs.expand(FOLDS, -1, -1), None, noisy, schedule)
-    statistics.set_trend(model, pool, at_knots - _blind(usual, targets.fold)[0], targets.weight)
+    mu, log_s = _blind(usual, targets.fold)
+    statistics.set_trend(model, pool, at_knots - mu, log_s, targets.weight)
     mu, log_s = _blind(usual, targets.fold)
     model.climatology.correlation = statistics.correlation_of((at_knots - mu) / log_s.exp(), targets.weight)
     if model.gridded is not None:

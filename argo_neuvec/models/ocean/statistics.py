@@ -58,7 +58,7 @@ def set_field_scales(model: OceanModel, mean: Mean, gridded: Gridded, columns: s
     mean.low[columns], mean.high[columns] = new(low - margin), new(high + margin)
 
 
-def set_trend(model: OceanModel, pool: Pool, errors: Tensor, weight: Tensor) -> None:
+def set_trend(model: OceanModel, pool: Pool, errors: Tensor, log_s: Tensor, weight: Tensor) -> None:
     """The networks stop early, with a part of any trend still in their errors. It is kept if it is clear."""
     years = pool.sites.day / YEAR
     span = float(years.max() - years.min())
@@ -68,7 +68,7 @@ def set_trend(model: OceanModel, pool: Pool, errors: Tensor, weight: Tensor) -> 
         [years.min() - MARGIN * span, weight @ years / weight.sum(), years.max() + MARGIN * span]
     )
     time = model.years_from_the_middle(pool.sites)[:, None, None] * ~errors.isnan()
-    weighted, errors = weight[:, None, None] * time, errors.nan_to_num()
+    weighted, errors = weight[:, None, None] * (-2 * log_s).exp() * time, errors.nan_to_num()
     information = (weighted * time).sum(0).clamp_min(1e-6)
     slope = (weighted * errors).sum(0) / information
     codes = torch.tensor(pool.codes, device=errors.device)
