@@ -34,7 +34,9 @@ def breakdown(errors: pd.DataFrame, unit: str) -> Figure:
             top.plot(np.sqrt(bands["squared"].to_numpy()), label=name, **line)
             bottom.plot(bands["covered"].to_numpy(), **line)
         bottom.axhline(0.95, color=look.INK, lw=0.8, ls="--")
-        bottom.set_xticks(range(len(floats)), [f"{band}\n({count})" for band, count in floats.items()])
+        dash = "–\n" if len(floats) > 5 else "–"  # or the labels of a deep layer run together
+        labels = [f"{str(band).replace('–', dash)}\n({count})" for band, count in floats.items()]
+        bottom.set_xticks(range(len(floats)), labels)
         bottom.set_xlabel(label)
     panels[0, 0].set(ylabel=f"RMS error ({unit})", ylim=(0, None))
     panels[1, 0].set(ylabel="Inside the 95% interval", ylim=(min(panels[1, 0].get_ylim()[0], 0.8), 1.005))

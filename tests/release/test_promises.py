@@ -43,7 +43,9 @@ def test_every_stored_model_predicts_what_it_did(stored):
     for number, rows in expected.groupby("model"):
         workspace.registry.rollback(str(number))
         found = workspace.predict(rows[["time", "longitude", "latitude", "pres"]])
-        np.testing.assert_allclose(found.iloc[:, 4:], rows[found.columns[4:]], atol=2e-3)
+        np.testing.assert_allclose(
+            found.iloc[:, 4:].astype(float), rows[found.columns[4:]].astype(float), atol=2e-3
+        )
 
 
 def test_a_stored_map_is_what_would_be_made_today(stored):
