@@ -1,6 +1,7 @@
 """`train` and `predict` as whole commands, beside GPBoost's bare calls, and `train` beside other work."""
 
 import argparse
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -79,7 +80,12 @@ def beside_other_work(work: Path, idle: Cost) -> None:
 def evaluate_beside_train(demo: Path) -> None:
     command("demo", demo, "--no-serve")
     training, evaluating = command("train", demo).seconds, command("evaluate", demo).seconds
-    print(f"On the SYNTHETIC demo, train takes {training:.1f} s and a first evaluate {evaluating:.1f} s.")
+    for peer in demo.glob("models/*/mt15"):
+        shutil.rmtree(peer)
+    print(
+        f"On the SYNTHETIC demo, train takes {training:.1f} s and evaluate {evaluating:.1f} s, "
+        f"or {command('evaluate', demo).seconds:.1f} s when new observations make it fit its peer."
+    )
 
 
 def main() -> None:

@@ -6,19 +6,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.stats import t as student
+from scipy.special import ndtr, poch, stdtr
 
 from argo_neuvec.observations.schema import PROFILE, Variable
+from argo_neuvec.vecchia.scores import reach_95
 
 
 def error_table(truth: ArrayLike, mean: ArrayLike, std: ArrayLike, freedom: float = np.inf) -> pd.DataFrame:
     """A row for each value that was predicted with Student-t errors, or by default Gaussian ones."""
     truth, mean, std = (np.asarray(values, float) for values in (truth, mean, std))
-    law = student(freedom, mean, std * np.sqrt(1 - 2 / freedom))
-    half = student.ppf(0.975, freedom) * np.sqrt(1 - 2 / freedom) * std
+    half, z = reach_95(freedom) * std, (truth - mean) / std
+    # Written out, since scipy.stats takes a command over half a second to import.
+    if np.isinf(freedom):
+        nll, pit = (z**2 + np.log(2 * np.pi)) / 2, ndtr(z)
+    else:
+        peak = poch(freedom / 2, 0.5) / np.sqrt(np.pi * (freedom - 2))
+        nll = (freedom + 1) / 2 * np.log1p(z**2 / (freedom - 2)) - np.log(peak)
+        pit = stdtr(freedom, z / np.sqrt(1 - 2 / freedom))
     interval = {"lower_95": mean - half, "upper_95": mean + half}
     table = pd.DataFrame({"truth": truth, "mean": mean, "std": std, **interval})
-    return table.assign(nll=-law.logpdf(truth), pit=law.cdf(truth))
+    return table.assign(nll=nll + np.log(std), pit=pit)
 
 
 def score(errors: pd.DataFrame, groups: ArrayLike | None = None) -> dict[str, float]:

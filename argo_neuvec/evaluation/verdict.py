@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import stdtrit
 
 from argo_neuvec.evaluation.scores import mean_and_error
 
@@ -116,7 +116,7 @@ def _evidence(floats: int) -> str:
 def _mean_and_margin(sums: pd.Series, counts: pd.Series) -> tuple[float, float]:
     """The mean over all values, and half of its 95% interval, from each float's sum and count."""
     mean, error = mean_and_error(sums, counts)
-    return mean, stats.t.ppf(0.975, len(counts) - 1) * error if len(counts) > 1 else np.inf
+    return mean, stdtrit(len(counts) - 1, 0.975) * error if len(counts) > 1 else np.inf
 
 
 def _bands(values: pd.Series, edges: list[float]) -> pd.Series:

@@ -1,6 +1,8 @@
 """The full evaluation of a saved model: beside its peers, as scores.json and report.html in its folder."""
 
+import hashlib
 import logging
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -97,14 +99,24 @@ def _warn(suspects: pd.DataFrame, screened: pd.DataFrame | None) -> None:
 
 
 def _peer(folder: Path, observations: Observations, seed: int) -> TrainedModel:
-    """Fitted once and kept, so that it ages as the model does, and later evaluations are quick."""
+    """Kept, so that it ages as the model does. Models that meet the same observations share one fit."""
     with suppress(UserError):
         return TrainedModel.load(folder)
-    log.info("Fitting %s, to compare with.", PEER)
-    peer = fit(PEER, observations, seed=seed, device="cpu")
+    digest = hashlib.sha256(f"{observations.fingerprint} {seed}".encode()).hexdigest()
+    peer = next((each for each in _other_peers(folder) if each.facts.get("digest") == digest), None)
+    if peer is None:
+        log.info("Fitting %s, to compare with.", PEER)
+        peer = fit(PEER, observations, seed=seed, device="cpu")
+        peer.facts["digest"] = digest
     folder.mkdir(exist_ok=True)
     peer.save(folder)
     return peer
+
+
+def _other_peers(folder: Path) -> Iterator[TrainedModel]:
+    for other in folder.parent.parent.glob(f"*/{folder.name}"):
+        with suppress(UserError):
+            yield TrainedModel.load(other)
 
 
 def _learned(mapper: Mapper) -> xr.Dataset | None:

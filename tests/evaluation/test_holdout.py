@@ -160,3 +160,14 @@ def test_one_deep_profile_does_not_open_the_depths_to_maps(tmp_path):
 def test_profiles_too_coarse_to_interpolate_get_a_warning(tmp_path, caplog):
     import_data(tmp_path, SyntheticOcean(2).observe("2023-01-01", "2023-02-28", floats=25, levels=4)).train()
     assert "too far apart in pressure" in caplog.text
+
+
+def test_the_peer_is_fitted_again_only_for_other_observations(trained_copy, monkeypatch):
+    workspace, fitted = Workspace(trained_copy), []
+    kept = TrainedModel.load(workspace.published() / "mt15")
+    monkeypatch.setattr(assessment, "fit", lambda *_, **__: fitted.append(1) or kept)
+    observations, models = workspace.observations(), trained_copy / "models"
+    for number, given in (("0002", observations), ("0003", observations.without(["9000001"]))):
+        (models / number).mkdir()
+        assessment._peer(models / number / "mt15", given, 0)
+        assert len(fitted) == (given is not observations)

@@ -8,13 +8,13 @@ Then it is made to rise with depth. In water that is well stratified, neither ch
 import gsw
 import numpy as np
 import torch
-from scipy.stats import norm
+from scipy.special import ndtr
 from torch import Tensor
 from torch.nn.functional import pad
 
 # A standard normal plus SHIFTS, cut off at zero, has these MEANS.
 SHIFTS = np.linspace(-5, 6, 221)
-MEANS = SHIFTS * norm.cdf(SHIFTS) + norm.pdf(SHIFTS)
+MEANS = SHIFTS * ndtr(SHIFTS) + np.exp(-(SHIFTS**2) / 2) / np.sqrt(2 * np.pi)
 EXPANSION_A_DEGREE = 0.0095  # kg/m³/K²: warmer water expands more for each degree
 
 

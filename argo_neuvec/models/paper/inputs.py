@@ -22,14 +22,14 @@ MERGED_AT_ONCE = 12
 def subsample(observations: "dd.DataFrame", column: str, seed: int, limit: int = 200) -> xr.Dataset:
     """At most `limit` values of `column` for each float and year, along the dimension `value`.
 
-    Each value draws a ticket from the seed and its own identity, and the lowest tickets stay. So the
+    Each value draws a random key from the seed and its own identity, and the lowest keys stay. So the
     partitions are thinned one by one, in any order, and only the sample is ever held whole.
     """
     names = [*PROFILE, "time", "longitude", "latitude", "pres", column]
     parts = [delayed(_draw)(part, column, seed, limit) for part in observations[names].to_delayed()]
     while len(parts) > 1:
         starts = range(0, len(parts), MERGED_AT_ONCE)
-        parts = [delayed(_lowest_tickets)(parts[start : start + MERGED_AT_ONCE], limit) for start in starts]
+        parts = [delayed(_lowest_keys)(parts[start : start + MERGED_AT_ONCE], limit) for start in starts]
     sample = parts[0].compute().sort_values(["time", *PROFILE, "pres"])
     arrays = {name: ("value", sample[name].to_numpy()) for name in [*names, "year"]}
     return xr.Dataset(arrays).chunk(value=1_000_000)
@@ -38,12 +38,12 @@ def subsample(observations: "dd.DataFrame", column: str, seed: int, limit: int =
 def _draw(part: pd.DataFrame, column: str, seed: int, limit: int) -> pd.DataFrame:
     part = part[part[column].notna()]
     identity = pd.util.hash_pandas_object(part[[*PROFILE, "pres"]], index=False).to_numpy()
-    ticket = pd.util.hash_array(identity ^ pd.util.hash_array(np.array([seed])))
-    return _lowest_tickets([part.assign(year=part["time"].dt.year, ticket=ticket)], limit)
+    key = pd.util.hash_array(identity ^ pd.util.hash_array(np.array([seed])))
+    return _lowest_keys([part.assign(year=part["time"].dt.year, key=key)], limit)
 
 
-def _lowest_tickets(parts: list[pd.DataFrame], limit: int) -> pd.DataFrame:
-    values = pd.concat(parts, ignore_index=True).sort_values("ticket")
+def _lowest_keys(parts: list[pd.DataFrame], limit: int) -> pd.DataFrame:
+    values = pd.concat(parts, ignore_index=True).sort_values("key")
     return values.groupby(["platform_number", "year"], sort=False).head(limit)
 
 
