@@ -5,7 +5,7 @@ channels:
 dependencies:
   - python>=3.11
   - bokeh>=3.9,<4
-  - cachetools
+  - cachetools>=5.5
   - cartopy>=0.25
   - cmocean>=4
   - contourpy>=1.3

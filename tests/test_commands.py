@@ -142,7 +142,7 @@ def test_a_stage_run_too_early_names_the_cure(tmp_path, capsys, arguments, cure)
     [
         ("weights.safetensors", "half", "is damaged"),
         ("model.json", "[]", "is damaged"),
-        ("model.json", '{"format": 2}', "Upgrade"),
+        ("model.json", '{"format": 3}', "Upgrade"),
     ],
 )
 def test_a_model_that_cannot_be_read_says_why(trained_copy, tmp_path, capsys, name, content, words):

@@ -14,7 +14,7 @@ from argo_neuvec.observations.schema import PROFILE
 
 MOST_PROFILES_CHECKED = 50_000
 # A suspect is off the same way, by this many standard deviations, in this share of its weeks.
-SUSPECT_ERROR, SUSPECT_SHARE, SUSPECT_WEEKS = 1.0, 0.75, 5
+SUSPECT_ERROR, SUSPECT_SHARE, SUSPECT_WEEKS = 1.0, 0.75, 6
 
 
 def suspect_floats(

@@ -1,4 +1,5 @@
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -131,7 +132,7 @@ def test_floats_of_one_level_are_scored_there_and_the_other_pressures_get_a_warn
     floats = few_floats().drop_duplicates(["platform_number", "cycle_number"]).assign(pres=200.0)
     workspace = import_data(tmp_path, floats)
     assert main(["train", str(tmp_path)]) == 0
-    assert "temperature only from 19" in capsys.readouterr().err
+    assert re.search("temperature only from (19|20). to 20. dbar", capsys.readouterr().err)
     assert 0 < workspace.score(workspace.published())["mse"] < floats["temp"].var()
 
 

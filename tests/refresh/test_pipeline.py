@@ -120,8 +120,8 @@ def test_profiles_reach_the_maps_at_once_and_add_up_to_a_new_model(workspace):
 
 @pytest.mark.parametrize(("best", "mapped"), [("2019-06-01", "2020-01-21"), ("2020-01-28", "2020-01-28")])
 def test_a_live_map_keeps_up_with_the_newest_profile(workspace, best, mapped):
-    times = np.array(["2020-01-31T12:00"], "datetime64[s]")
-    workspace.mapper = lambda: SimpleNamespace(times=times, well_observed_day=lambda: np.datetime64(best))
+    days = np.array(["2020-01-31"], "datetime64[D]")
+    workspace.mapper = lambda: SimpleNamespace(days=days, well_observed_day=lambda: np.datetime64(best))
     edit(workspace, end=None)
     assert (workspace.stages(), workspace.date) == ({"map"}, mapped)
 
