@@ -78,7 +78,9 @@ def learn_means(model: OceanModel, pool: Pool, device: torch.device) -> None:
     )
     _fit(model.climatology, targets, inputs.expand(FOLDS, -1, -1), None, noisy, schedule)
     mu, log_s = _blind(usual, targets.fold)
-    statistics.set_trend(model, pool, at_knots - mu, log_s, targets.weight)
+    precision = targets.weight[:, None, None] * (-2 * log_s).exp()
+    statistics.set_trend(model, pool, at_knots - mu, precision)
+    statistics.set_cycle(model, model.climatology, pool, at_knots - mu, precision)
     mu, log_s = _blind(usual, targets.fold)
     model.climatology.correlation = statistics.correlation_of((at_knots - mu) / log_s.exp(), targets.weight)
     if model.gridded is not None:
@@ -143,7 +145,10 @@ def _learn_gridded(
     steps = int(np.clip(len(at_knots) / 30, 600, 2_000))
     _fit(mean, targets, inputs, base, noisy, Schedule(steps, steps // 10, "adamw", 1e-2, device))
     mu, log_s = _blind(lambda rows, own: mean(inputs[own, rows], base[own, rows], own), targets.fold)
-    mean.correlation = statistics.correlation_of((at_knots - mu) / log_s.exp(), targets.weight)
+    precision = targets.weight[:, None, None] * (-2 * log_s).exp()
+    statistics.set_cycle(model, mean, pool, at_knots - mu, precision)
+    errors = at_knots - mu - mean.yearly_cycle(pool.sites)
+    mean.correlation = statistics.correlation_of(errors / log_s.exp(), targets.weight)
 
 
 @one_core()

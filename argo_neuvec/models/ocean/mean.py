@@ -9,6 +9,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
+from argo_neuvec.models.geometry import Sites
 from argo_neuvec.models.ocean.design import FOLDS, Design
 from argo_neuvec.vecchia.ensemble import StackedNetworks
 
@@ -33,6 +34,7 @@ class Mean(nn.Module):
     low: Tensor
     high: Tensor
     frequencies: Tensor
+    cycle: Tensor  # [4, V, K]: the size of each of `harmonics` in what the networks left
     correlation: Tensor  # [V * K, V * K], of the anomalies
 
     def __init__(self, design: Design, columns: int, fields: int = 0) -> None:
@@ -54,6 +56,7 @@ class Mean(nn.Module):
         )
         for name in ("centre", "scale", "low", "high"):
             self.register_buffer(name, torch.ones(columns))
+        self.register_buffer("cycle", torch.zeros(4, *self.shape))
         self.register_buffer("correlation", torch.eye(levels))
 
     def standardised(self, raw: Tensor) -> Tensor:
@@ -75,6 +78,10 @@ class Mean(nn.Module):
             mu = mu + base * (1 - inputs[..., -self.fields :] @ self.replaced[members])
         return mu.unflatten(-1, self.shape), log_s.unflatten(-1, self.shape) - 1
 
+    def yearly_cycle(self, sites: Sites) -> Tensor:
+        """[n, V, K], to add to mu."""
+        return torch.tensordot(harmonics(sites), self.cycle, 1)
+
     def loss(self, batch: MeanBatch) -> Tensor:
         """Least squares, with less weight where the sea varies most. s follows the errors, and no more."""
         mu, log_s = (part @ batch.to_levels for part in self(batch.inputs, batch.base))
@@ -82,3 +89,10 @@ class Mean(nn.Module):
         fit = (squares * precision.detach() * batch.importance).mean()
         width = log_s + squares.detach() / 2 * precision.square()
         return fit / (2 * fit.detach() + 1e-12) + 0.4 * (width * batch.importance).mean()
+
+
+def harmonics(sites: Sites) -> Tensor:
+    """[n, 4]: of the year, which changes sign with the hemisphere, and of the half year."""
+    (sine, cosine), north = sites.season.T, (sites.latitude / 0.3).tanh()
+    half = 2 * sine * cosine, cosine.square() - sine.square()
+    return torch.stack([north * sine, north * cosine, *(north.square() * each for each in half)], 1)

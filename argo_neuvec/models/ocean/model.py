@@ -91,13 +91,13 @@ class OceanModel(nn.Module):
             all_inputs = self.gridded_inputs(inputs, usual, gridded)
             fields, any_used = all_inputs[0, :, inputs.shape[1] + 2 :], gridded.used.any(1)[:, None, None]
             if any_used.any():
-                mu, log_s = self._bounded(*self.gridded(all_inputs, usual.flatten(2), members))
+                mu, log_s = self.gridded(all_inputs, usual.flatten(2), members)
+                mu, log_s = self._bounded(mu + self.gridded.yearly_cycle(sites), log_s)
                 standardised_mu, variability = (
                     mu.where(any_used, standardised_mu),
                     log_s.where(any_used, variability),
                 )
-        # From only a part of the year, the variance would learn the weather of those days as a season.
-        season = sites.season * (self.unseen_days.max() < 45)
+        season = sites.season * self.has_all_seasons()
         mean, std = self.level_mean, self.level_std
         return Prior(
             sites=sites,
@@ -112,13 +112,18 @@ class OceanModel(nn.Module):
             knots=self.knots,
         )
 
+    def has_all_seasons(self) -> Tensor:
+        """From only a part of the year, the weather of those days would be learned as a season."""
+        return self.unseen_days.max() < 45
+
     def mean_inputs(self, sites: Sites) -> Tensor:
         return torch.cat([MEAN_INPUTS[name].read(sites) for name in self.design.mean_inputs], 1)
 
     def climatologies(self, sites: Sites, inputs: Tensor, members: slice) -> tuple[Tensor, Tensor]:
         """The climatology of each member and its log s, standardised, both [members, n, V, K]."""
         mu, log_s = self.climatology(inputs[None], None, members)
-        return mu + self.years_from_the_middle(sites)[:, None, None] * self.trend, log_s
+        trend = self.years_from_the_middle(sites)[:, None, None] * self.trend
+        return mu + trend + self.climatology.yearly_cycle(sites), log_s
 
     def years_from_the_middle(self, sites: Sites) -> Tensor:
         first, middle, last = self.years

@@ -7,7 +7,7 @@ from torch import Tensor
 from argo_neuvec.models.geometry import YEAR
 from argo_neuvec.models.ocean.anomalies import Pool
 from argo_neuvec.models.ocean.inputs import FIELD_SIZE, MEAN_INPUTS, Gridded, field_of_each_column
-from argo_neuvec.models.ocean.mean import Mean
+from argo_neuvec.models.ocean.mean import Mean, harmonics
 from argo_neuvec.models.ocean.model import OceanModel
 
 MOST_SUMMARISED = 30_000
@@ -58,26 +58,32 @@ def set_field_scales(model: OceanModel, mean: Mean, gridded: Gridded, columns: s
     mean.low[columns], mean.high[columns] = new(low - margin), new(high + margin)
 
 
-def set_trend(model: OceanModel, pool: Pool, errors: Tensor, log_s: Tensor, weight: Tensor) -> None:
-    """The networks stop early, with a part of any trend still in their errors. It is kept if it is clear."""
-    years = pool.sites.day / YEAR
+def set_trend(model: OceanModel, pool: Pool, errors: Tensor, precision: Tensor) -> None:
+    """The networks stop early, with a part of any trend still in their errors[n, V, K]."""
+    years, weight = pool.sites.day / YEAR, precision.mean((1, 2))
     span = float(years.max() - years.min())
-    if span < SHORTEST_TREND:
-        return
-    model.years = torch.stack(
-        [years.min() - MARGIN * span, weight @ years / weight.sum(), years.max() + MARGIN * span]
-    )
-    time = model.years_from_the_middle(pool.sites)[:, None, None] * ~errors.isnan()
-    weighted, errors = weight[:, None, None] * (-2 * log_s).exp() * time, errors.nan_to_num()
-    information = (weighted * time).sum(0).clamp_min(1e-6)
+    if span >= SHORTEST_TREND:
+        middle = weight @ years / weight.sum()
+        model.years = torch.stack([years.min() - MARGIN * span, middle, years.max() + MARGIN * span])
+        model.trend = _shrunk_slope(model.years_from_the_middle(pool.sites), errors, precision, pool)
+
+
+def set_cycle(model: OceanModel, mean: Mean, pool: Pool, errors: Tensor, precision: Tensor) -> None:
+    """They also leave a part of the yearly cycle near the surface, so as not to fit noise at depth."""
+    if model.has_all_seasons():
+        mean.cycle = torch.stack([_shrunk_slope(x, errors, precision, pool) for x in harmonics(pool.sites).T])
+
+
+def _shrunk_slope(x: Tensor, errors: Tensor, precision: Tensor, pool: Pool) -> Tensor:
+    """[V, K], against x[n]. It is shrunk by its standard error over floats, as James and Stein would."""
+    x = x[:, None, None] * ~errors.isnan()
+    weighted, errors = precision * x, errors.nan_to_num()
+    information = (weighted * x).sum(0).clamp_min(1e-6)
     slope = (weighted * errors).sum(0) / information
     codes = torch.tensor(pool.codes, device=errors.device)
-    by_float = errors.new_zeros(len(pool.floats), *slope.shape).index_add_(
-        0, codes, weighted * (errors - slope * time)
-    )
-    model.trend = (
-        slope * (1 - 4 * by_float.square().sum(0) / (information * slope).square().clamp_min(1e-12)).relu()
-    )
+    by_float = errors.new_zeros(len(pool.floats), *slope.shape)
+    by_float.index_add_(0, codes, weighted * (errors - slope * x))
+    return slope * (1 - by_float.square().sum(0) / (information * slope).square().clamp_min(1e-12)).relu()
 
 
 def correlation_of(r: Tensor, weight: Tensor) -> Tensor:
