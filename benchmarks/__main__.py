@@ -5,7 +5,16 @@ import subprocess
 import sys
 
 SPEED = ("peers", "neighbours", "training_step", "cost_in_m", "app")
-OTHERS = ("scale", "archive", "importing", "ablation", "behaviour", "coverage", "regressor")
+OTHERS = (
+    "scale",
+    "archive",
+    "importing",
+    "ablation",
+    "behaviour",
+    "coverage",
+    "regressor",
+    "training_changes",
+)
 
 
 def main() -> int:
