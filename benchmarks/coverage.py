@@ -26,7 +26,7 @@ from argo_neuvec.synthetic.deep import DeepOcean
 from argo_neuvec.synthetic.ocean import SyntheticOcean
 
 FIRST, LAST = np.datetime64("2023-01-01"), np.datetime64("2023-12-31")
-FIRST_SEED = 201  # the draws' constants were chosen on lower seeds
+FIRST_SEED = 301  # the draws' constants were chosen on lower seeds
 DEEP_WATER = (-63, -46, 31, 41)
 FINE = np.r_[0:300:2.0, 300:2001:10.0]
 INVERSIONS = (0.01, 0.03)  # kg/m³; the second is the limit of Argo's own test

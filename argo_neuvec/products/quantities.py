@@ -250,16 +250,16 @@ class Definition(NamedTuple):
 
 TEMPERATURE, BOTH = ("temperature",), ("temperature", "salinity")
 DEFINITIONS = {
-    "mean": Definition(mean, (), 1.1),
-    "heat-content": Definition(heat_content, TEMPERATURE, 1.1),
+    "mean": Definition(mean, (), 1.2),
+    "heat-content": Definition(heat_content, TEMPERATURE, 1.2),
     "isotherm-depth": Definition(isotherm_depth, TEMPERATURE, 1.3),
-    "north-wall": Definition(north_wall, TEMPERATURE, 1.45),
-    "mean-salinity": Definition(partial(mean, name="salinity"), ("salinity",), 1.0),
+    "north-wall": Definition(north_wall, TEMPERATURE, 1.5),
+    "mean-salinity": Definition(partial(mean, name="salinity"), ("salinity",), 1.05),
     "density": Definition(density, BOTH, 1.0),
-    "mixed-layer-depth": Definition(mixed_layer_depth, BOTH, 1.25),
+    "mixed-layer-depth": Definition(mixed_layer_depth, BOTH, 1.3),
     "dynamic-height": Definition(dynamic_height, BOTH, 1.15),
     "currents": Definition(currents, BOTH, 1.08),
-    "transport": Definition(transport, BOTH, 1.25),
+    "transport": Definition(transport, BOTH, 1.3),
 }
 
 
