@@ -11,7 +11,7 @@ from benchmarks.common import Cost, command, in_child
 
 LAST_YEAR = 2023
 MONTH = ("--date", f"{LAST_YEAR}-06-01:{LAST_YEAR}-06-30")
-DAY = ("--date", f"{LAST_YEAR}-06-15")
+DAYS = {"a day in June": f"{LAST_YEAR}-06-15", "the newest day": f"{LAST_YEAR}-12-31"}
 GRID = ("--resolution", 1, "--pressure", 10, 50, 100, 200, 300, 500, 750, 1000, 1500, 1950)
 
 
@@ -98,13 +98,12 @@ def main() -> None:
         show("`map` of 30 days at 1°, on 10 levels", command("map", work, *MONTH, *GRID, "--out", cube))
         command("import", one_year, folder / "last", *both)
         (one_year / "models").symlink_to(work / "models")
-        command("map", one_year, *DAY, "--resolution", 10, "--out", folder / "day.nc")  # prepares its months
-        for label, path in {"all years": work, "the last year alone": one_year}.items():
-            show(
-                f"`map` of one day, with {label}",
-                command("map", path, *DAY, *GRID, "--out", folder / "day.nc"),
-            )
-        print(f"\n{in_child(against_truth, cube)}\n{on_a_cluster(work, cube, 4)}")
+        out = "--out", folder / "day.nc"
+        command("map", one_year, "--resolution", 10, *out)  # prepares its months
+        for day, date in DAYS.items():
+            for years, path in {"all years": work, "the last year alone": one_year}.items():
+                show(f"`map` of {day}, with {years}", command("map", path, "--date", date, *GRID, *out))
+        print(f"\n{in_child(against_truth, cube)}\n{on_a_cluster(work, cube, 8)}")
 
 
 if __name__ == "__main__":

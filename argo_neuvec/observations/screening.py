@@ -21,6 +21,8 @@ from argo_neuvec.observations.profiles import CAST, Points, Profiles
 
 LEVELS = 16
 PAIRS_AT_ONCE = 200_000
+NEIGHBOURS = (6, 12, 24, 48, 96, 192, 1500)
+MOST_ACROSS_LAND = 48  # of those
 
 
 @dataclass(frozen=True)
@@ -102,13 +104,14 @@ def _offsets(profiles: Profiles, test: Test, judged: np.ndarray, limits: Limits)
     others = np.flatnonzero(known)[np.unique((floats * 2**20 + week)[known], return_index=True)[1]]
     tree, pending, offset = KDTree(km[others]), np.flatnonzero(known & judged), np.full(len(own), np.nan)
 
-    def compare(rows: np.ndarray, count: int, by_sea: bool) -> tuple[np.ndarray, np.ndarray]:
+    def compare(rows: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Which profiles no float supports, and their differences [rows, count, levels] from others."""
-        distance, nearest = tree.query(km[rows], np.arange(count) + 1, distance_upper_bound=limits.reach_km)
+        ranks = np.arange(min(count, len(others))) + 1
+        distance, nearest = tree.query(km[rows], ranks, distance_upper_bound=limits.reach_km)
         nearest = others[nearest % len(others)]
         usable = np.isfinite(distance) & (floats[nearest] != floats[rows, None])
-        if by_sea:
-            usable &= _connected(points.take(rows[:, None]), points.take(nearest))
+        if count > MOST_ACROSS_LAND:
+            usable[usable] = _connected(points.take(rows.repeat(usable.sum(1))), points.take(nearest[usable]))
         # The further off the nearest other float is, the more the water may differ.
         gap = np.where(usable, distance, limits.reach_km).min(1).astype("float32")
         widened = (margin[rows] * (1 + gap / limits.doubling_km)[:, None])[:, None]
@@ -121,18 +124,18 @@ def _offsets(profiles: Profiles, test: Test, judged: np.ndarray, limits: Limits)
             unsupported |= ~(agrees & (distance < limits.near_km)).any(1) & (
                 _distinct(floats[nearest], agrees) < 2
             )
-        if by_sea:
+        if count == NEIGHBOURS[-1]:
             unsupported &= _distinct(floats[nearest], usable) >= limits.fewest_floats
         return unsupported, difference
 
-    # Nearly every profile is cleared by its first few neighbours.
-    for count, last in ((6, False), (48, False), (1500, True)):
+    # Nearly every profile is cleared by the first other float, which may lie beyond many profiles of its own.
+    for count in NEIGHBOURS:
         left = [pending[:0]]
         for start in range(0, len(pending), PAIRS_AT_ONCE // count):
             rows = pending[start : start + PAIRS_AT_ONCE // count]
-            unsupported, difference = compare(rows, min(count, len(others)), last)
+            unsupported, difference = compare(rows, count)
             left.append(rows[unsupported])
-            if last and unsupported.any():
+            if count == NEIGHBOURS[-1] and unsupported.any():
                 offset[left[-1]] = np.nanmedian(difference[unsupported], axis=(1, 2))
         pending = np.concatenate(left)
     return offset
