@@ -30,6 +30,18 @@ def test_only_the_failed_sensor_is_left_out_and_only_from_when_it_failed(tmp_pat
     assert found["offset"].median() == pytest.approx(-12, abs=0.3)
 
 
+@pytest.mark.parametrize("weeks", [20, 150])
+def test_a_float_that_stays_in_place_is_judged_by_others_however_long_it_stays(weeks, tmp_path):
+    cast = FLOATS[OWN & (FLOATS["cycle_number"] == FLOATS["cycle_number"][LATE].min())]
+    stay = pd.concat(
+        cast.assign(cycle_number=week, time=cast["time"] - pd.Timedelta(weeks=week)) for week in range(weeks)
+    )
+    sound = stay.assign(platform_number="9100001")
+    broken = stay.assign(platform_number="9100002", longitude=stay["longitude"] + 1, psal=stay["psal"] - 5)
+    found = left_out(pd.concat([FLOATS, sound, broken]).astype({"platform_number": str}), tmp_path)
+    assert found["platform_number"].tolist() == ["9100002"] * weeks
+
+
 def test_rings_a_river_plume_and_a_brackish_sea_stay(tmp_path):
     """The synthetic ocean has rings of its own. This one is of the coldest water that any float saw."""
     coldest = FLOATS.loc[FLOATS.query("pres > 300")["temp"].idxmin(), ["platform_number", "cycle_number"]]
