@@ -12,7 +12,7 @@ FIELDS = {
     "north-wall": 8,
     "isotherm-depth": 3,
     "density": 3,
-    "mixed-layer-depth": 4,
+    "mixed-layer-depth": 10,  # its coverage varies much from day to day
     "dynamic-height": 4,
     "currents": 5,
 }
