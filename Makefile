@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install -q --no-compile
 TORCH := torch==2.13.0
+BUILT_FROM := pyproject.toml setup.py $(wildcard argo_neuvec/compiled/*.[ch])
 
 # For tests, modules are compiled when first imported. Where Python may not keep the result, each command is slower.
 unexport PYTHONDONTWRITEBYTECODE
@@ -31,12 +32,12 @@ benchmarks: .venv/benchmarks browser
 	else $(INSTALL) "$(TORCH)"; fi
 	touch $@
 
-.venv/product: pyproject.toml | .venv/torch
+.venv/product: $(BUILT_FROM) | .venv/torch
 	$(INSTALL) -e .
 	$(BIN)/python -m compileall -qq -j0 .venv/lib argo_neuvec || true
 	touch $@
 
-.venv/dev .venv/benchmarks: pyproject.toml | .venv/torch
+.venv/dev .venv/benchmarks: $(BUILT_FROM) | .venv/torch
 	$(INSTALL) -e ".[$(@F)]"
 	touch $@ .venv/product
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from argo_neuvec import compiled
 from argo_neuvec.geo import basemap
 from argo_neuvec.geo.basemap import BLOCK, CELLS_PER_DEGREE, COARSE_DEGREES
 from argo_neuvec.geo.region import wrap
@@ -50,6 +51,11 @@ def clearance(longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
 
 def _land_km(paths: Paths) -> np.ndarray:
     """Walk all paths together, in whole steps, as many at once as the nearest land allows."""
+    if compiled.is_built():
+        tables = basemap.land_mask(), _barriers(), _clearances()
+        return compiled.Coasts(CELLS_PER_DEGREE, BLOCK, *tables, STEP_KM, CLOSED_KM).land_km(
+            np.column_stack(paths)
+        )
     land = np.zeros(len(paths.km))
     walked = np.zeros(len(paths.km))
     going = np.arange(len(paths.km))

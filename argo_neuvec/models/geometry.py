@@ -77,7 +77,9 @@ def interpolate(values: Tensor, levels: Tensor, pres: Tensor) -> Tensor:
     """From values[n, ..., levels] to pres[P], or to each row's own pres[n, P]. A NaN spreads no further."""
     above, share = bracket(levels, pres)
     if pres.ndim == 1:
-        return values.index_select(-1, above).lerp(values.index_select(-1, above + 1), share)
+        rows = values.reshape(-1, len(levels))  # torch selects from a matrix twice as fast
+        between = rows.index_select(1, above).lerp(rows.index_select(1, above + 1), share)
+        return between.view(*values.shape[:-1], len(pres))
     by_row = (len(pres), *[1] * (values.ndim - 2), pres.shape[-1])
     above = above.view(by_row).expand(*values.shape[:-1], -1)
     return values.gather(-1, above).lerp(values.gather(-1, above + 1), share.view(by_row))

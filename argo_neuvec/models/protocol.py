@@ -1,7 +1,7 @@
 """What every model can do. Nothing outside this package knows more of one."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -102,6 +102,22 @@ class Posterior(Protocol):
 
     def left_out(self, first: np.datetime64, last: np.datetime64) -> pd.DataFrame | None:
         """What was screened out between two times, as `Screened.left_out`; None if it screens nothing."""
+
+
+@runtime_checkable
+class DrawsSums(Protocol):
+    """A posterior that can draw a weighted sum without drawing its terms."""
+
+    def predict_sum(
+        self,
+        points: Points,
+        pres: np.ndarray,
+        weights: np.ndarray,
+        samples: int,
+        seed: int,
+        baseline: Baseline | None = None,
+    ) -> tuple[Prediction, np.ndarray]:
+        """A prediction with no draws, and the drawn errors[samples] of the sum with weights[n, V, P]."""
 
 
 class Model(Protocol):

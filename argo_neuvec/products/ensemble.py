@@ -49,17 +49,20 @@ class Ensemble:
         if samples and mapper.posterior.dependence == "no draws":
             raise UserError(f"This model has no joint draws. {RETRAIN}")
         prediction = mapper.posterior.predict(points, pres, samples=samples, seed=seed, baseline=baseline)
+        return cls.from_prediction(
+            mapper, points, pres, prediction, where_mapped(mapper, points, pres, extrapolate)
+        )
+
+    @classmethod
+    def from_prediction(
+        cls, mapper: Mapper, points: Points, pres: np.ndarray, prediction: Prediction, mapped: np.ndarray
+    ) -> "Ensemble":
         members = prediction.mean[None]
         if prediction.draws is not None:
             members = np.concatenate([members, prediction.draws])
-        longitude = points.longitude[:, None]
-        latitude = points.latitude[:, None]
-        if extrapolate:
-            mapped = np.broadcast_to(is_sea(longitude, latitude, pres)[:, None], prediction.mean.shape)
-        else:
-            mapped = mapper.observed.holds(points.longitude, points.latitude, pres)
         variables = tuple(variable.name for variable in mapper.variables)
-        return cls(members, mapped, variables, pres, longitude, latitude, prediction._replace(draws=None))
+        place = points.longitude[:, None], points.latitude[:, None]
+        return cls(members, mapped, variables, pres, *place, prediction._replace(draws=None))
 
     def __getitem__(self, name: str) -> np.ndarray:
         if name in self.variables:
@@ -111,6 +114,14 @@ class Ensemble:
     @cached_property
     def _sigma0(self) -> np.ndarray:
         return gsw.sigma0(*self.conservative)
+
+
+def where_mapped(mapper: Mapper, points: Points, pres: np.ndarray, extrapolate: bool) -> np.ndarray:
+    """[n, V, P]"""
+    if not extrapolate:
+        return mapper.observed.holds(points.longitude, points.latitude, pres)
+    sea = is_sea(points.longitude[:, None], points.latitude[:, None], pres)
+    return sea[:, None].repeat(len(mapper.variables), 1)
 
 
 def runs_of(mapper: Mapper, sites: int, samples: int, levels: int) -> list[slice]:

@@ -6,8 +6,11 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
 from typing import Any
 
+import numpy as np
 import torch
+from torch import Tensor
 
+from argo_neuvec import compiled
 from argo_neuvec.errors import UserError
 
 CPU = torch.device("cpu")
@@ -58,6 +61,16 @@ def seeded(seed: int, device: torch.device) -> Iterator[None]:
 def search_device(device: torch.device) -> torch.device:
     """Where to find neighbours for a model on `device`. MPS is suspect in the search's integer steps."""
     return CPU if device.type == "mps" else device
+
+
+def runs_compiled(tensor: Tensor) -> bool:
+    """Whether the compiled loops are there, and can take such a tensor."""
+    return compiled.is_built() and tensor.device.type == "cpu" and tensor.dtype == torch.float32
+
+
+def as_arrays(*tensors: Tensor) -> list[np.ndarray]:
+    """Views of tensors on the CPU, for the compiled loops."""
+    return [tensor.detach().numpy() for tensor in tensors]
 
 
 def moved(batch: Any, device: torch.device) -> Any:

@@ -1,9 +1,9 @@
 """Exact nearest neighbours on any device, never from the query's own group.
 
-The points are sorted into a balanced k-d tree. All queries descend it together, each keeping only
-its few nearest boxes at every level, so the work is dense tensor arithmetic. An answer is proved
-exact when no discarded box is nearer than its last neighbour; the other queries descend again with
-a wider beam.
+The points are sorted into a balanced k-d tree, which the compiled loops search depth first. Without them,
+all queries descend it together, each keeping only its few nearest boxes at every level, so the work is dense
+tensor arithmetic. An answer is proved exact when no discarded box is nearer than its last neighbour; the
+other queries descend again with a wider beam.
 """
 
 import math
@@ -13,6 +13,9 @@ from typing import NamedTuple
 import torch
 from scipy.spatial import KDTree
 from torch import Tensor
+
+from argo_neuvec import compiled
+from argo_neuvec.vecchia.devices import runs_compiled
 
 LEAF_SIZE = 16
 SPLITS_PER_LEVEL = 4  # so a box has 16 children
@@ -59,7 +62,11 @@ class NeighbourIndex:
         index = torch.zeros_like(distance, dtype=torch.long)
         k = min(m, len(self.points))
         if k and len(queries):
-            if groups is None and queries.device.type == "cpu":
+            if runs_compiled(queries):
+                rows, lengths = self._compiled_tree.nearest(queries, k, groups)
+                index[:, :k] = torch.from_numpy(rows)
+                distance[:, :k] = torch.from_numpy(lengths)
+            elif groups is None and queries.device.type == "cpu":
                 lengths, rows = self._scipy_tree.query(queries.numpy(), range(1, k + 1))
                 index[:, :k] = torch.from_numpy(rows)
                 distance[:, :k] = torch.from_numpy(lengths)
@@ -71,6 +78,11 @@ class NeighbourIndex:
     @cached_property
     def _box_tree(self) -> "BoxTree":
         return BoxTree(self.points, self.groups)
+
+    @cached_property
+    def _compiled_tree(self) -> compiled.Tree:
+        tree = BoxTree(self.points, self.groups)
+        return compiled.Tree(tree.levels, tree.rows)
 
     @cached_property
     def _scipy_tree(self) -> KDTree:

@@ -61,17 +61,27 @@ class Columns(NamedTuple):
 
     def variance_of(self, process: Process, gradient: Tensor) -> Tensor:
         """[B], of the error in a quantity with that gradient[B, V, K]."""
-        return self._to_noise(process, gradient).square().sum(1)
+        return self._to_noise(process, self._membership(process), gradient).square().sum(1)
 
-    def root(self, process: Process) -> tuple[Tensor, Tensor]:
-        """[B, V, K, D]: that of the errors' correlation. And [B, V, K]: the errors' standard deviation."""
+    def root(self, process: Process) -> Tensor:
+        """[B, V, K, D]: that of the errors' correlation."""
         root = process.vertical.root(self._membership(process))
-        root = normalize(root, dim=-1)
         for q in self.known.unbind(1):
             root = root.baddbmm_(root @ q[:, :, None], q[:, None], alpha=-1)
-        root = root.unflatten(1, self.mean.shape[1:])
-        left = root.norm(dim=-1)
-        return root.div_(left[..., None]), self.std * left
+        return root.div_(root.norm(dim=-1, keepdim=True)).unflatten(1, self.mean.shape[1:])
+
+    def updated_std(self, process: Process) -> Tensor:
+        """[B, V, K], after the measurements. Each takes (2 - q·q) (row·q)² from a row's squared length."""
+        known = self.known.unbind(1)
+        if not known:
+            return self.std
+        membership = self._membership(process)
+        lost = torch.zeros_like(self.std).flatten(1)
+        for number, q in enumerate(known):
+            along = process.vertical.times(membership, _without(q, known[:number][::-1]))
+            lost += (2 - q.square().sum(1, keepdim=True)) * along.square()
+        left = 1 - lost / process.vertical.squared_norms(membership)
+        return self.std * left.clamp_min(1e-6).sqrt().view_as(self.std)
 
     def updated(
         self, process: Process, gradient_at: Callable[[Tensor], Tensor], change: Tensor, explained: Tensor
@@ -82,26 +92,28 @@ class Columns(NamedTuple):
         """
         columns = self
         for _ in range(STEPS):
-            noise = columns._to_noise(process, gradient_at(columns.mean))
+            membership = columns._membership(process)
+            noise = columns._to_noise(process, membership, gradient_at(columns.mean))
             step = change / STEPS / noise.square().sum(1).clamp_min(1e-12)
-            columns = columns._moved(process, columns._from_noise(process, noise * step[:, None]))
-        direction = normalize(columns._to_noise(process, gradient_at(columns.mean)), dim=1)
+            columns = columns._moved(process, columns._from_noise(process, membership, noise * step[:, None]))
+        noise = columns._to_noise(process, columns._membership(process), gradient_at(columns.mean))
+        direction = normalize(noise, dim=1)
         q = direction * (1 - (1 - explained).sqrt()).sqrt()[:, None]
         return columns._replace(known=torch.cat([self.known, q[:, None]], 1))
 
     def _membership(self, process: Process) -> Tensor:
         return process.vertical.membership(process.mean.levels.standardised(self.mean))
 
-    def _to_noise(self, process: Process, gradient: Tensor) -> Tensor:
+    def _to_noise(self, process: Process, membership: Tensor, gradient: Tensor) -> Tensor:
         """[B, D]: the gradient of the same quantity with respect to z."""
         scaled = (self.std * gradient).flatten(1)
-        noise = process.vertical.times(self._membership(process), scaled, transposed=True)
+        noise = process.vertical.times(membership, scaled, transposed=True)
         return _without(noise, self.known.unbind(1))
 
-    def _from_noise(self, process: Process, noise: Tensor) -> Tensor:
+    def _from_noise(self, process: Process, membership: Tensor, noise: Tensor) -> Tensor:
         """[B, V, K]: the error that goes with z = noise[B, D]."""
         noise = _without(noise, self.known.unbind(1)[::-1])
-        return self.std * process.vertical.times(self._membership(process), noise).view_as(self.std)
+        return self.std * process.vertical.times(membership, noise).view_as(self.std)
 
     def _moved(self, process: Process, shift: Tensor) -> "Columns":
         """No further out than any water that training saw."""

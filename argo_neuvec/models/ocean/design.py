@@ -73,6 +73,11 @@ class Design:
         return len(self.variables), len(self.knots)
 
     @property
+    def adjusts_mean(self) -> bool:
+        """Whether columns are made stable, which takes both variables."""
+        return self.stable_mean and len(self.variables) == 2
+
+    @property
     def reach_days(self) -> int:
         """No profile further off in time is a neighbour."""
         return 1 + int(max(self.reach_km / self.km_a_day, self.long_term_reach_km / self.slow_km_a_day))

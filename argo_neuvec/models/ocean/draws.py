@@ -17,9 +17,11 @@ from torch.nn.functional import normalize
 
 from argo_neuvec.geo.sphere import EARTH_KM
 from argo_neuvec.models.geometry import Z, interpolation_weights, with_midpoints
-from argo_neuvec.models.ocean.covariance.kernel import EDDIES, RANGES
+from argo_neuvec.models.ocean.block import Block
+from argo_neuvec.models.ocean.covariance.kernel import RANGES
+from argo_neuvec.models.ocean.covariance.mixture import EDDIES
 from argo_neuvec.models.ocean.covariance.ts_curve import Curves
-from argo_neuvec.models.ocean.kriging import Estimate, Solution
+from argo_neuvec.models.ocean.kriging import Solution
 from argo_neuvec.models.ocean.neighbours.anomalies import weighted_sum
 from argo_neuvec.models.ocean.process import Process
 from argo_neuvec.models.ocean.stability import Stratification
@@ -43,17 +45,34 @@ class Draws:
         size = process.design.draws_a_set
         self.sets = [self._set(seed, first, min(size, samples - first)) for first in range(0, samples, size)]
 
-    def at(
-        self, solution: Solution, estimate_at: Callable[[Tensor], Estimate], root: Tensor, pres: Tensor
-    ) -> Tensor:
-        """[samples, B, V, P], about the estimate. root[B, V, K, D] is that of the errors' correlation."""
-        in_real_units = self._columns(estimate_at, root, pres)
+    def at(self, block: Block, pres: Tensor) -> Tensor:
+        """[samples, B, V, P], about the estimate."""
+        root = block.columns.root(self.process)
+        in_real_units = self._columns(block, root, pres)
         draws = []
-        for features, (_, amplitudes) in zip(self.features(solution), self.sets, strict=True):
+        for features, (_, amplitudes) in zip(self.features(block.solution), self.sets, strict=True):
             noise = (features @ amplitudes.flatten(0, 1).T).unflatten(1, amplitudes.shape[:2])
             at_knots = (noise @ root.flatten(1, 2).mT).unflatten(-1, self.process.design.column_shape)
             draws.append(in_real_units(at_knots).transpose(0, 1))
         return torch.cat(draws)
+
+    def of_sum(self, block: Block, pres: Tensor, weights: Tensor) -> Tensor:
+        """[samples]: the errors of `at`, times weights[B, V, P] and added up, before they are made stable.
+
+        They are linear in the amplitudes, so the sum is taken first and no column is drawn.
+        """
+        root = block.columns.root(self.process)
+        levels = self._levels(pres)
+        if levels is not pres:
+            weights = weights @ interpolation_weights(levels, pres)
+        to_levels = interpolation_weights(self.process.knots, levels)
+        by_knot = (weights * block.at(levels).std / _lengths(root, to_levels)) @ to_levels
+        by_noise = torch.einsum("bvk,bvkd->db", by_knot, root)
+        errors = [
+            amplitudes.flatten(1) @ (by_noise @ features).flatten()
+            for features, (_, amplitudes) in zip(self.features(block.solution), self.sets, strict=True)
+        ]
+        return torch.cat(errors)
 
     def features(self, solution: Solution) -> Iterator[Tensor]:
         """[B, parts * 2 * F] for each set. The product of two sites' is the correlation of their draws."""
@@ -67,25 +86,21 @@ class Draws:
             kriged = normalize(kriged.flatten(1)).view_as(kriged)
             yield (torch.cat([kriged, normalize(own[:, UNKRIGED], dim=-1)], 1) * sizes).flatten(1)
 
-    def _columns(
-        self, estimate_at: Callable[[Tensor], Estimate], root: Tensor, pres: Tensor
-    ) -> Callable[[Tensor], Tensor]:
-        """What takes errors[B, draws, V, K] in standard deviations to the water at `pres`.
+    def _levels(self, pres: Tensor) -> Tensor:
+        """Where errors are drawn. Both variables are made stable, on levels that do not depend on `pres`."""
+        return with_midpoints(self.process.knots) if len(self.process.design.variables) == 2 else pres
 
-        With both variables they are first made stable, on levels that do not depend on `pres`.
-        """
-        knots = self.process.knots
-        both = len(self.process.design.variables) == 2
-        levels = with_midpoints(knots) if both else pres
-        to_levels = interpolation_weights(knots, levels)
-        estimate = estimate_at(levels)
-        root_at_levels = to_levels @ root
-        length = root_at_levels.norm(dim=-1)
+    def _columns(self, block: Block, root: Tensor, pres: Tensor) -> Callable[[Tensor], Tensor]:
+        """What takes errors[B, draws, V, K] in standard deviations to the water at `pres`."""
+        levels = self._levels(pres)
+        to_levels = interpolation_weights(self.process.knots, levels)
+        estimate = block.at(levels)
+        length = _lengths(root, to_levels)
         scale = (estimate.std / length)[:, None]
-        if not both:
+        if levels is pres:
             return lambda errors: estimate.mean[:, None] + errors @ to_levels.T * scale
         water = Stratification(estimate.mean, estimate.std, levels)
-        lowering = water.lowering(root_at_levels / length[..., None], self.process.design.most_lowering)
+        lowering = water.lowering(to_levels @ root / length[..., None], self.process.design.most_lowering)
         to_pres = interpolation_weights(levels, pres).T
         mean = estimate.mean[..., ::2]  # at the knots
         membership = self.process.vertical.membership(self.process.mean.levels.standardised(mean))
@@ -131,6 +146,13 @@ class Draws:
         nugget = calibration.usual_ranges.new_tensor(design.nugget_ranges)
         extrapolation = calibration.usual_ranges.new_tensor(design.extrapolation_ranges)
         return torch.vstack([calibration.usual_ranges, nugget, calibration.unkriged_ranges, extrapolation])
+
+
+def _lengths(root: Tensor, to_levels: Tensor) -> Tensor:
+    """[B, V, L]: those of the unit rows of root[B, V, K, D], when interpolated by to_levels[L, K]."""
+    with_the_next = (root[:, :, :-1] * root[:, :, 1:]).sum(-1)
+    products = to_levels[:, :-1] * to_levels[:, 1:]
+    return (to_levels.square().sum(1) + 2 * with_the_next @ products.T).sqrt()
 
 
 def with_northing(coordinates: Tensor) -> Tensor:

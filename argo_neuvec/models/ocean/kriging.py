@@ -28,16 +28,14 @@ class Estimate(NamedTuple):
 
     mean: Tensor
     std: Tensor
+
+
+class Extras(NamedTuple):
+    """Likewise."""
+
     climatology: Tensor
     mapping_error: Tensor
     variance_fraction: Tensor
-
-    def corrected(self, shift: Tensor, std_ratio: Tensor) -> "Estimate":
-        fraction = (self.variance_fraction * std_ratio.square()).clamp_max(1)
-        mean = self.mean + shift
-        return Estimate(
-            mean, self.std * std_ratio, self.climatology, self.mapping_error * std_ratio, fraction
-        )
 
 
 class Solution(NamedTuple):
@@ -54,28 +52,35 @@ class Solution(NamedTuple):
 
     def at(self, pres: Tensor) -> Estimate:
         """For pres[P] or pres[B, P]."""
-        at_pres = partial(interpolate, levels=self.process.knots, pres=pres)
-        prior = self.prior
-        s = at_pres(prior.log_s).exp()
-        mean = at_pres(prior.mu) + s * interpolate(self.r, self.anomalies.pool.levels, pres)
-        sigma = at_pres(self.conditional.sigma * self.process.calibration.factor)
-        variance = (s * sigma).square()
-        extrapolation = self.extrapolation[:, None, None]
-        beyond = extrapolation * at_pres(prior.levels.std.expand_as(prior.mu)).square()
+        s = self._at(self.prior.log_s, pres).exp()
+        mean = self._at(self.prior.mu, pres) + s * interpolate(self.r, self.anomalies.pool.levels, pres)
+        return Estimate(mean, (self._variance(s, pres) + self._beyond(pres)).sqrt())
 
+    def extras(self, pres: Tensor) -> Extras:
+        prior = self.prior
         parameters = self.conditional.parameters
         kriging_variance = self.conditional.kriging_variance
         resolved = (kriging_variance - self.process.covariance.kernel.nugget(parameters)).clamp_min(0)
+        variance = self._variance(self._at(prior.log_s, pres).exp(), pres)
         mapping_variance = variance * (resolved / kriging_variance)[:, None, None]
-        narrowing = (2 * at_pres(prior.standardised.log_s - prior.without_fields.log_s)).exp()
+        narrowing = (2 * self._at(prior.standardised.log_s - prior.without_fields.log_s, pres)).exp()
         fraction = ((resolved / parameters.signal.sum(1))[:, None, None] * narrowing).clamp(0, 1)
-        return Estimate(
-            mean=mean,
-            std=(variance + beyond).sqrt(),
-            climatology=at_pres(prior.levels.in_real_units(prior.without_fields.mu)),
-            mapping_error=(mapping_variance + beyond).sqrt(),
-            variance_fraction=fraction.lerp(torch.ones_like(fraction), extrapolation),
+        return Extras(
+            climatology=self._at(prior.levels.in_real_units(prior.without_fields.mu), pres),
+            mapping_error=(mapping_variance + self._beyond(pres)).sqrt(),
+            variance_fraction=fraction.lerp(torch.ones_like(fraction), self.extrapolation[:, None, None]),
         )
+
+    def _variance(self, s: Tensor, pres: Tensor) -> Tensor:
+        return (s * self._at(self.conditional.sigma * self.process.calibration.factor, pres)).square()
+
+    def _beyond(self, pres: Tensor) -> Tensor:
+        """The variance that is added far from all that training saw."""
+        of_all_water = self.prior.levels.std.expand(1 if pres.ndim == 1 else len(pres), -1, -1)
+        return self.extrapolation[:, None, None] * self._at(of_all_water, pres).square()
+
+    def _at(self, by_knot: Tensor, pres: Tensor) -> Tensor:
+        return interpolate(by_knot, self.process.knots, pres)
 
 
 class Kriging(NamedTuple):

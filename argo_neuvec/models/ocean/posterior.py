@@ -16,12 +16,13 @@ from torch import Tensor
 from argo_neuvec.caching import Recent
 from argo_neuvec.covariates.protocol import Fields
 from argo_neuvec.models.folds import FOLDS, NO_FOLD, by_group, fold_of_each
-from argo_neuvec.models.geometry import interpolate, with_midpoints
+from argo_neuvec.models.geometry import interpolate
+from argo_neuvec.models.ocean.block import Block
 from argo_neuvec.models.ocean.columns import Columns
 from argo_neuvec.models.ocean.covariance.inputs import DAYS, kernel_inputs
-from argo_neuvec.models.ocean.covariance.kernel import EDDIES
+from argo_neuvec.models.ocean.covariance.mixture import EDDIES
 from argo_neuvec.models.ocean.draws import Draws
-from argo_neuvec.models.ocean.kriging import SITES_AT_ONCE, Estimate, Kriging, Solution
+from argo_neuvec.models.ocean.kriging import SITES_AT_ONCE, Kriging, Solution
 from argo_neuvec.models.ocean.neighbours.archive import Archive
 from argo_neuvec.models.ocean.process import Process
 from argo_neuvec.models.ocean.satellites.fitting import fit_satellites
@@ -64,7 +65,7 @@ class OceanPosterior:
         tails = process.covariance.variance.degrees_of_freedom.detach().cpu().numpy().astype(float)
         self.degrees_of_freedom = np.broadcast_to(tails, len(process.design.variables))
         self._time_means: Recent[TimeMean] = Recent(MOST_VALUES_KEPT, _size)
-        self._adjusts = process.design.stable_mean and len(process.design.variables) == 2
+        self._draws = Recent[Draws](1)
         self.satellites = Satellites()
         if grids is not None and fields:
             self.satellites = fit_satellites(self.kriging[NO_FOLD], self._from_floats, grids, fields)
@@ -82,12 +83,34 @@ class OceanPosterior:
         if not len(points.time):
             somewhere = Points.at(self.archive.span[0], 0, 0)
             return self.predict(somewhere, np.zeros(pres.shape[-1]), None, samples, seed, baseline).none()
-        draws = Draws(self.process, samples, seed) if samples else None
+        draws = self._seeded(samples, seed) if samples else None
         question = Question(points, pres, floats, draws, baseline)
         if floats is None:
             return self._predict(NO_FOLD, question)
         folds = fold_of_each(floats, self.process.folds)
         return by_group(folds, lambda fold, rows: self._predict(fold, question.take(rows)))
+
+    def predict_sum(
+        self,
+        points: Points,
+        pres: np.ndarray,
+        weights: np.ndarray,
+        samples: int,
+        seed: int,
+        baseline: Baseline | None = None,
+    ) -> tuple[Prediction, np.ndarray]:
+        draws = self._seeded(samples, seed)
+        knots = self.process.knots
+        errors = {}
+
+        def add_up(block: Block) -> None:
+            rows = block.solution.rows
+            errors[rows[0]] = draws.of_sum(block, knots.new_tensor(pres), knots.new_tensor(weights[rows]))
+
+        question = Question(points, pres, None, None, baseline)
+        prediction = self._predict(NO_FOLD, question, add_up)
+        in_order = [errors[row] for row in sorted(errors)]  # whichever thread ended first
+        return prediction, torch.stack(in_order).sum(0).cpu().numpy()
 
     @torch.no_grad()
     def notes(self, times: np.ndarray) -> list[str]:
@@ -116,7 +139,13 @@ class OceanPosterior:
     def left_out(self, first: np.datetime64, last: np.datetime64) -> pd.DataFrame:
         return self.archive.left_out(first, last)
 
-    def _predict(self, fold: int, question: Question) -> Prediction:
+    def _seeded(self, samples: int, seed: int) -> Draws:
+        return self._draws.get((samples, seed), lambda: Draws(self.process, samples, seed))
+
+    def _predict(
+        self, fold: int, question: Question, also: Callable[[Block], None] | None = None
+    ) -> Prediction:
+        """Each block is given to `also` too."""
         points, _, floats, draws, baseline = question
         over_all = None
         if self.satellites.need_annual_mean(points.time):
@@ -125,66 +154,43 @@ class OceanPosterior:
 
         def finish(solution: Solution) -> tuple[np.ndarray, Prediction]:
             rows = solution.rows
+            own = question.take(rows)
+            kriged = Columns.of(solution, over_all)
+            columns, used = self.satellites.update(own.points, kriged, own.floats)
+            block = Block(solution, kriged, columns)
+            if also:
+                also(block)
             usual = None if over_baseline is None else over_baseline.take(rows)
-            return rows, self._of_block(solution, Columns.of(solution, over_all), usual, question.take(rows))
+            return rows, self._of_block(block, usual, own)._replace(used=used)
 
-        at_once = SITES_DRAWN_AT_ONCE if draws else SITES_AT_ONCE
+        at_once = SITES_DRAWN_AT_ONCE if draws or also else SITES_AT_ONCE
         rows, parts = zip(*self.kriging[fold].solve(points, finish, floats, at_once), strict=True)
         return Prediction.joined(parts, np.concatenate(rows))
 
-    def _of_block(
-        self, solution: Solution, kriged: Columns, over_baseline: TimeMean | None, question: Question
-    ) -> Prediction:
+    def _of_block(self, block: Block, over_baseline: TimeMean | None, question: Question) -> Prediction:
         knots = self.process.knots
         pres = knots.new_tensor(question.pres)
-        columns, used = self.satellites.update(question.points, kriged, question.floats)
-        root = None
-        std = kriged.std
-        if question.draws is not None or columns is not kriged:
-            root, std = columns.root(self.process)
-
-        def measured_at(levels: Tensor) -> Estimate:
-            if columns is kriged:
-                return solution.at(levels)
-            shift = interpolate(columns.mean - kriged.mean, knots, levels)
-            return solution.at(levels).corrected(shift, interpolate(std / kriged.std, knots, levels))
-
-        estimate_at = self._made_stable(measured_at)
-        results = estimate_at(pres)._asdict()
+        results = block.at(pres)._asdict() | block.extras(pres)._asdict()
         if question.baseline is not None and over_baseline is not None:
-            prior = usual_prior(solution.process, solution.prior.sites, question.baseline)
-            by_mean_fields = (columns.annual - kriged.annual).nan_to_num()
+            prior = usual_prior(block.process, block.solution.prior.sites, question.baseline)
+            by_mean_fields = (block.columns.annual - block.kriged.annual).nan_to_num()
             normal = self._normal(
                 Columns.normal(prior, over_baseline), by_mean_fields, question.points, question.baseline
             )
             results["normal"] = interpolate(normal, knots, pres)
-        if question.draws is not None and root is not None:
-            results["draws"] = question.draws.at(solution, estimate_at, root, pres)
+        if question.draws is not None:
+            results["draws"] = question.draws.at(block, pres)
         for name in results.keys() & {"mean", "normal", "draws"}:
             results[name] = liquid(results[name], self.process.design.variables, pres)
-        return Prediction(**{name: each.cpu().numpy() for name, each in results.items()}, used=used)
+        return Prediction(**{name: each.cpu().numpy() for name, each in results.items()})
 
     def _normal(self, kriged: Columns, by_mean_fields: Tensor, points: Points, baseline: Baseline) -> Tensor:
         """[B, V, K]. It goes through the same steps as a day's column."""
         columns = kriged._replace(mean=kriged.mean + by_mean_fields, annual=kriged.annual + by_mean_fields)
         columns = self.satellites.over_baseline(points, columns, baseline)
-        if not self._adjusts:
+        if not self.process.design.adjusts_mean:
             return columns.mean
         return columns.mean + Stratification(columns.mean, columns.std, self.process.knots).least_adjustment()
-
-    def _made_stable(self, estimate_at: Callable[[Tensor], Estimate]) -> Callable[[Tensor], Estimate]:
-        """The adjustment is found on fixed levels, so no value depends on what else is asked for."""
-        if not self._adjusts:
-            return estimate_at
-        levels = with_midpoints(self.process.knots)
-        unstable = estimate_at(levels)
-        adjustment = Stratification(unstable.mean, unstable.std, levels).least_adjustment()
-
-        def stable_at(pres: Tensor) -> Estimate:
-            estimate = estimate_at(pres)
-            return estimate._replace(mean=estimate.mean + interpolate(adjustment, levels, pres))
-
-        return stable_at
 
     def _from_floats(
         self, fold: int, points: Points, floats: np.ndarray | None, with_annual: bool

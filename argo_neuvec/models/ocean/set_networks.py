@@ -11,7 +11,8 @@ each other, which is what a kriging solve works out, is left to the networks.
 import torch
 from torch import Tensor, nn
 
-from argo_neuvec.models.ocean.covariance.kernel import EDDIES, KernelParameters
+from argo_neuvec.models.ocean.covariance.kernel import KernelParameters
+from argo_neuvec.models.ocean.covariance.mixture import EDDIES
 from argo_neuvec.vecchia.model import Conditional
 from argo_neuvec.vecchia.paper import start_well
 from argo_neuvec.vecchia.sets import Invariant, Preserving

@@ -21,6 +21,7 @@ TEMPERATURE = 0  # of the two variables
 SHIFTS = np.linspace(-5, 6, 221)
 MEANS = SHIFTS * ndtr(SHIFTS) + np.exp(-(SHIFTS**2) / 2) / np.sqrt(2 * np.pi)
 EXPANSION_A_DEGREE = 0.0095  # kg/m³/K²: warmer water expands more for each degree
+WARMEST_ICE = 0.01  # °C: fresh water freezes at 0.003
 USUAL_SALINITY = 35.0  # where a workspace has none
 
 
@@ -102,15 +103,18 @@ def isotonic(values: Tensor, weights: Tensor) -> Tensor:
 
 def liquid(water: Tensor, variables: tuple[str, ...], pres: Tensor) -> Tensor:
     """water[..., B, V, P] with no salinity below zero or temperature below freezing, at pres[(B,) P]."""
-    if water.numel() == 0 or water.amin() >= 0.01:  # fresh water freezes at 0.003 °C
+    if water.numel() == 0 or water.amin() >= WARMEST_ICE:
         return water
     by_name = dict(zip(variables, water.unbind(-2), strict=True))
     if "salinity" in by_name:
         by_name["salinity"] = by_name["salinity"].clamp_min(0)
     if "temperature" in by_name:
-        salinity = by_name["salinity"].cpu().numpy() if "salinity" in by_name else USUAL_SALINITY
-        freezing = gsw.t_freezing_poly(gsw.SR_from_SP(salinity), pres.cpu().numpy(), 0)
-        by_name["temperature"] = by_name["temperature"].maximum(water.new_tensor(freezing))
+        temperature = by_name["temperature"] = by_name["temperature"].clone()
+        cold = temperature < WARMEST_ICE
+        salinity = by_name["salinity"][cold].cpu().numpy() if "salinity" in by_name else USUAL_SALINITY
+        their_pres = pres.expand_as(temperature)[cold].cpu().numpy()
+        freezing = gsw.t_freezing_poly(gsw.SR_from_SP(salinity), their_pres, 0)
+        temperature[cold] = temperature[cold].maximum(water.new_tensor(freezing))
     return torch.stack(list(by_name.values()), -2)
 
 

@@ -14,7 +14,8 @@ from torch.nn.functional import pad
 
 from argo_neuvec.models.geometry import YEAR, Sites, days_since_epoch, rows_of, season_of
 from argo_neuvec.models.ocean.covariance.inputs import DAYS, WATER_MASS, kernel_inputs, offsets
-from argo_neuvec.models.ocean.covariance.kernel import KernelParameters, matern
+from argo_neuvec.models.ocean.covariance.kernel import KernelParameters
+from argo_neuvec.models.ocean.covariance.mixture import cross_covariance
 from argo_neuvec.models.ocean.kriging import SITES_AT_ONCE, Kriging
 from argo_neuvec.models.ocean.mean.prior import Prior
 from argo_neuvec.models.ocean.neighbours.anomalies import Pool, weighted_sum
@@ -23,7 +24,6 @@ from argo_neuvec.models.ocean.process import Process
 from argo_neuvec.models.protocol import Baseline
 from argo_neuvec.observations.profiles import Points
 from argo_neuvec.vecchia.blocks import in_blocks
-from argo_neuvec.vecchia.kernels import cholesky
 
 NEIGHBOURS = 48  # more than one day's map has, since each day has others
 TIMES = 32  # over which the covariance is averaged
@@ -66,19 +66,17 @@ def time_mean(
 
         taper = near.taper * rows_of(anomalies.reliability, near.rows)
         kinds = pad(rows_of(pool.kinds, near.rows), (0, 1))
-        among = kernel.covariance(parameters, offset, taper, kinds)[:, :-1, :-1]
         averaged = _averaged(
             parameters, kernel.smoothness, offset, days - prior.sites.day[0], season_of(days)
         )
-        with_neighbours = averaged[:, :-1]
-        beta = torch.cholesky_solve(with_neighbours[..., None], cholesky(among))[..., 0]
+        beta = kernel.block_weights(parameters, offset, taper, kinds, averaged)
 
         r = weighted_sum(anomalies.r_at_knots, near.rows, beta)
-        variance = (averaged[:, -1] - (beta * with_neighbours).sum(1)).clamp_min(0)
+        variance = (averaged[:, -1] - (beta * averaged[:, :-1]).sum(1)).clamp_min(0)
         annual = torch.stack([each.mu + each.log_s.exp() * r for each in seasons]).mean(0)
         return TimeMean(r, variance, annual)
 
-    blocks = in_blocks(solve, len(places.time), SITES_AT_ONCE // 4, pool.device)
+    blocks = in_blocks(solve, len(places.time), SITES_AT_ONCE, pool.device)
     return TimeMean(*map(torch.cat, zip(*blocks, strict=True)))
 
 
@@ -115,7 +113,7 @@ def _averaged(
     moves = offset.new_zeros(offset.shape[1], len(days))
     moves[DAYS] = days
     moves[WATER_MASS + 1 :] = seasons.T
-    points = parameters.scaled(offset).mT  # [B, 3, m + 1, 6]
-    site_by_day = parameters.scaled(moves.expand(len(offset), -1, -1)).mT  # [B, 3, T, 6]
-    correlation = matern(torch.cdist(points, site_by_day), smoothness[:, None, None]).mean(-1)
-    return (parameters.signal[..., None] * correlation).sum(1)
+    site_by_day = moves.T.expand(len(offset), -1, -1)
+    return cross_covariance(
+        offset.mT, site_by_day, parameters.precisions, parameters.signal, smoothness
+    ).mean(-1)

@@ -61,7 +61,7 @@ def _by_period(
     with_normal = options.anomaly or of_a_percentile
     if with_normal:
         mapper.require_normal()
-    inflation = FORMAT_2_INFLATION.get(name, 1) if mapper.facts.architecture == "ocean-2" else 1
+    inflation = FORMAT_2_INFLATION.get(name, 1) if mapper.facts.architecture == "ocean-2" else None
     measure = Measure(mapper, request, quantity, with_normal, inflation)
     labelled = _labelled(quantity, request.over_time, options.anomaly)
     attributes = _attributes(mapper, request, labelled, with_normal)

@@ -6,11 +6,13 @@ from itertools import product
 import numpy as np
 
 from argo_neuvec.geo.basemap import is_sea
+from argo_neuvec.models.protocol import Baseline, DrawsSums
 from argo_neuvec.observations.profiles import Points
-from argo_neuvec.products.ensemble import Ensemble, runs_of
+from argo_neuvec.products.ensemble import Ensemble, runs_of, where_mapped
 from argo_neuvec.products.mapper import Mapper
 from argo_neuvec.products.request import Request
 from argo_neuvec.products.what import exceedance
+from argo_neuvec.products.what.of_a_column import masses
 from argo_neuvec.products.what.quantity import Quantity
 from argo_neuvec.products.when import Period, periods
 from argo_neuvec.products.where.places import Grid, Track
@@ -23,7 +25,7 @@ class Measure:
     request: Request
     quantity: Quantity
     with_normal: bool
-    inflation: float  # of the drawn errors
+    inflation: float | None  # of the drawn errors, for a model that was released with one
     percentiles: dict[int, np.ndarray] = field(default_factory=dict)  # those taken so far, by calendar month
 
     def over(self, period: Period) -> tuple[np.ndarray, np.ndarray]:
@@ -33,13 +35,17 @@ class Measure:
         # A track's stations on land carry its dynamic height from one coast to the other.
         needed = is_sea(longitude, latitude, quantity.pres[0]) | isinstance(quantity.place, Track)
         sites = np.flatnonzero(needed)
-        runs = runs_of(self.mapper, len(sites), self.request.samples, len(quantity.pres))
+        drawn_columns = 0 if self._draws_the_sum else self.request.samples
+        runs = runs_of(self.mapper, len(sites), drawn_columns, len(quantity.pres))
         moments = zip(period.times, period.weights, strict=True)
         total = np.zeros(())
         pieces = []
         for (time, weight), run in progress(list(product(moments, runs)), "drawing"):
-            water = self._water(Points.at(time, longitude[sites[run]], latitude[sites[run]]))
-            pieces.append(self._of_columns(water, sites[run]))
+            points = Points.at(time, longitude[sites[run]], latitude[sites[run]])
+            if self._draws_the_sum:
+                pieces.append(self._drawn_sum(points, sites[run]))
+            else:
+                pieces.append(self._of_columns(self._water(points), sites[run]))
             if len(pieces) == len(runs):
                 with np.errstate(invalid="ignore"):  # between draws that are out of reach, or with no water
                     total = total + weight * quantity.of_field(self._field(pieces, sites))
@@ -67,19 +73,59 @@ class Measure:
                 anomalies.append((members[1:] - normal).astype("float32"))
         return np.concatenate(anomalies)
 
+    @property
+    def _baseline(self) -> Baseline | None:
+        return self.request.baseline if self.with_normal else None
+
+    @property
+    def _draws_the_sum(self) -> bool:
+        linear = self.quantity.summed and self.quantity.by_mass is not None
+        return linear and self.inflation is None and isinstance(self.mapper.posterior, DrawsSums)
+
     def _water(self, points: Points) -> Ensemble:
-        """The normal, if it is wanted, is the last member."""
         asked = self.request
-        baseline = asked.baseline if self.with_normal else None
         water = Ensemble.of(
-            self.mapper, points, self.quantity.pres, asked.samples, asked.seed, baseline, asked.extrapolate
+            self.mapper,
+            points,
+            self.quantity.pres,
+            asked.samples,
+            asked.seed,
+            self._baseline,
+            asked.extrapolate,
         )
         members = water.members
-        if self.inflation != 1:
+        if self.inflation not in (None, 1):
             members = members[0] + self.inflation * (members - members[0])
-        if water.prediction.normal is not None:
-            members = np.concatenate([members, water.prediction.normal[None]])
-        return replace(water, members=members)
+        return _with_normal(water, members)
+
+    def _drawn_sum(self, points: Points, sites: np.ndarray) -> np.ndarray:
+        """As `_of_columns`. A draw has the same sum by mass as the map plus the draw's mean error."""
+        mapper = self.mapper
+        asked = self.request
+        pres = self.quantity.pres
+        assert isinstance(mapper.posterior, DrawsSums)
+        mapped = where_mapped(mapper, points, pres, asked.extrapolate)
+        shares = self._shares_of_mass(points, sites, mapped)
+        prediction, mean_errors = mapper.posterior.predict_sum(
+            points, pres, shares, asked.samples, asked.seed, self._baseline
+        )
+        water = Ensemble.from_prediction(mapper, points, pres, prediction, mapped)
+        and_one_more = np.stack([prediction.mean, prediction.mean + 1])
+        of_the_map, of_one_more, *of_the_normal = self._of_columns(_with_normal(water, and_one_more), sites)
+        of_draws = of_the_map + np.multiply.outer(mean_errors, of_one_more - of_the_map)
+        return np.array([of_the_map, *of_draws, *of_the_normal])
+
+    def _shares_of_mass(self, points: Points, sites: np.ndarray, mapped: np.ndarray) -> np.ndarray:
+        """[n, V, P], of the water that counts, and 0 for the other variable."""
+        quantity = self.quantity
+        assert quantity.by_mass and quantity.layer and isinstance(quantity.place, Grid)
+        variable = [each.name for each in self.mapper.variables].index(quantity.by_mass.variable)
+        counted = mapped.all(1) if quantity.by_mass.needs_both else mapped[:, variable]
+        kg = np.zeros(mapped.shape)
+        kg[:, variable] = (
+            counted * masses(points.latitude[:, None], quantity.layer) * quantity.place.areas[sites, None]
+        )
+        return kg / (kg.sum() or 1)
 
     def _of_columns(self, water: Ensemble, sites: np.ndarray) -> np.ndarray:
         """Columns that are to be summed are summed at once, so that no whole field of draws is held."""
@@ -100,6 +146,13 @@ class Measure:
         everywhere = np.full((members, np.prod(shape), *own_axes), np.nan)
         everywhere[:, sites] = columns
         return everywhere.reshape(members, *shape, *own_axes)
+
+
+def _with_normal(water: Ensemble, members: np.ndarray) -> Ensemble:
+    """Those members, and last the normal if it was asked for."""
+    if water.prediction.normal is not None:
+        members = np.concatenate([members, water.prediction.normal[None]])
+    return replace(water, members=members)
 
 
 def _sum_of_known(values: np.ndarray, axis: int) -> np.ndarray:

@@ -10,7 +10,7 @@ from argo_neuvec.observations.profiles import levels_between
 from argo_neuvec.products.ensemble import Ensemble
 from argo_neuvec.products.files.names import LONG_NAMES, variable_called
 from argo_neuvec.products.what import seawater
-from argo_neuvec.products.what.quantity import Derivation, Quantity
+from argo_neuvec.products.what.quantity import ByMass, Derivation, Quantity
 from argo_neuvec.products.where.surfaces import LEVEL_STEP, Span, levels_through
 
 FINE_STEP = 0.5  # in stretched pressure, for what lies near the surface
@@ -120,7 +120,11 @@ def column_heat(asked: Derivation) -> Quantity:
         else:
             conservative = gsw.CT_from_t(seawater.STANDARD_SALINITY, mapped["temperature"], water.pres)
         # An error in Conservative Temperature is that of the temperature, to a hundredth.
-        by_level = seawater.CP0 * (conservative + (temperature - temperature[0])) * masses(water, asked.layer)
+        by_level = (
+            seawater.CP0
+            * (conservative + (temperature - temperature[0]))
+            * masses(water.latitude, asked.layer)
+        )
         return np.where(np.isnan(by_level).all(-1), np.nan, np.nansum(by_level, -1))
 
     place = asked.columns()
@@ -130,6 +134,7 @@ def column_heat(asked: Derivation) -> Quantity:
         place,
         middles(asked.layer),
         heat,
+        by_mass=ByMass("temperature", needs_both=True),
         axes=place.axes,
         cell_methods="pres: sum",
         layer=asked.layer,
@@ -162,10 +167,10 @@ def middles(layer: Span) -> np.ndarray:
     return (edges[1:] + edges[:-1]) / 2
 
 
-def masses(water: Ensemble, layer: Span) -> np.ndarray:
-    """[n, P], in kg/m². The pressure across a slab is the weight of its water, whatever its density."""
+def masses(latitude: np.ndarray, layer: Span) -> np.ndarray:
+    """[n, P], in kg/m², at latitude[n, 1]. The pressure across a slab is the weight of its water."""
     pascals = seawater.PASCALS_A_DBAR * np.diff(levels_between(*layer, LEVEL_STEP))
-    return pascals / gsw.grav(water.latitude, water.pres)
+    return pascals / gsw.grav(latitude, middles(layer))
 
 
 def nowhere(isotherm: float) -> str:

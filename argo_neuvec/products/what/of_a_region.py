@@ -13,6 +13,7 @@ from argo_neuvec.products.what import geostrophy, of_a_column, seawater
 from argo_neuvec.products.what.quantity import (
     CELLS_OF_A_MAP,
     CELLS_OF_AN_AVERAGE,
+    ByMass,
     Derivation,
     Quantity,
     weighted_mean,
@@ -29,7 +30,7 @@ def mean(asked: Derivation, name: str | None = None) -> Quantity:
     variable = variable_called(name or asked.variable)
 
     def sums(water: Ensemble) -> np.ndarray:
-        masses = of_a_column.masses(water, asked.layer)
+        masses = of_a_column.masses(water.latitude, asked.layer)
         return with_weights(water[variable.name], masses).sum(-2)
 
     return Quantity(
@@ -40,6 +41,7 @@ def mean(asked: Derivation, name: str | None = None) -> Quantity:
         sums,
         weighted_mean,
         summed=True,
+        by_mass=ByMass(variable.name),
         standard_name=variable.standard_name,
         cell_methods="area: pres: mean",
         layer=asked.layer,

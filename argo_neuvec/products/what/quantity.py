@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -55,6 +56,13 @@ class Derivation:
         return self.cells(CELLS_OF_A_MAP) if tiled else self.request.nodes
 
 
+class ByMass(NamedTuple):
+    """A column's quantity is linear in one variable, with each slab of the layer weighted by its mass."""
+
+    variable: str
+    needs_both: bool = False  # then a slab counts only where every variable is mapped
+
+
 @dataclass(frozen=True)
 class Quantity:
     """It is measured column by column, which takes little memory, and then on the field of the results."""
@@ -66,6 +74,7 @@ class Quantity:
     of_columns: Callable[[Ensemble], np.ndarray]  # gives [members, n, ...]
     of_field: Callable[[np.ndarray], np.ndarray] = np.asarray  # takes [members, *place.shape, ...]
     summed: bool = False  # then the columns are added up by area, and `of_field` takes [members, ...]
+    by_mass: ByMass | None = None  # then a sum of the columns can be drawn without them
     axes: dict[str, np.ndarray] = field(default_factory=dict)  # of one member of the result
     components: tuple[str, ...] = ()  # along one more axis of the result, the last
     standard_name: str | None = None  # {} is the component

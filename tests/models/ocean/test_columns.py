@@ -25,8 +25,7 @@ def columns(deep):
 
 def dense_covariance(process, columns):
     """[B, D, D]: that which the map's intervals and its draws have."""
-    root, std = columns.root(process)
-    scaled = (std[..., None] * root).flatten(1, 2).double()
+    scaled = (columns.updated_std(process)[..., None] * columns.root(process)).flatten(1, 2).double()
     return scaled @ scaled.mT
 
 

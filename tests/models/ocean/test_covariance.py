@@ -10,7 +10,8 @@ from argo_neuvec.models.folds import FOLDS
 from argo_neuvec.models.geometry import Sites
 from argo_neuvec.models.ocean.covariance.conditional import Covariance, Examples, VarianceByLevel
 from argo_neuvec.models.ocean.covariance.inputs import EAST, NORTH, Surroundings, offsets
-from argo_neuvec.models.ocean.covariance.kernel import Kernel, Mixture
+from argo_neuvec.models.ocean.covariance.kernel import Kernel
+from argo_neuvec.models.ocean.covariance.mixture import Mixture
 from argo_neuvec.models.ocean.design import Design
 from argo_neuvec.models.ocean.mean.inputs import input_columns
 from argo_neuvec.models.ocean.mean.networks import MeanBatch, MeanNetworks

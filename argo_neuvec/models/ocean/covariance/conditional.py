@@ -13,7 +13,6 @@ from argo_neuvec.models.ocean.covariance.inputs import Surroundings
 from argo_neuvec.models.ocean.covariance.kernel import Kernel, KernelParameters
 from argo_neuvec.models.ocean.design import Design
 from argo_neuvec.models.ocean.set_networks import SetNetworks
-from argo_neuvec.vecchia.kernels import krige
 from argo_neuvec.vecchia.model import Conditional
 from argo_neuvec.vecchia.scores import student_nll
 from argo_neuvec.vecchia.sets import mlp, start_at_zero
@@ -104,6 +103,6 @@ class Covariance(nn.Module):
 
     def _source(self, around: Surroundings, parameters: KernelParameters) -> Conditional:
         if self.networks is None:
-            return krige(self.kernel.covariance(parameters, around.offset, around.taper, around.kinds))
+            return self.kernel.conditional(parameters, around.offset, around.taper, around.kinds)
         noise = self.kernel.platform_noise(parameters, around.kinds[:, :-1])
         return self.networks(around.offset, around.taper, noise, around.kernel_inputs, parameters)

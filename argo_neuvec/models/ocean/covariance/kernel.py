@@ -1,14 +1,17 @@
 """The kernel k: eddies, a local climate, a large scale and a nugget, with ranges and sizes by site."""
 
-import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import pad
 
+from argo_neuvec.models.ocean.covariance.mixture import CompiledKriging, Mixture, compiled_systems
 from argo_neuvec.models.ocean.design import Design
 from argo_neuvec.observations.schema import FLOAT, PLATFORMS
+from argo_neuvec.vecchia.devices import runs_compiled
+from argo_neuvec.vecchia.kernels import cholesky, krige
+from argo_neuvec.vecchia.model import Conditional
 from argo_neuvec.vecchia.sets import mlp, start_at_zero
 
 # Models of format 2 learned a range in water mass. It measures as useless, so new ones have none.
@@ -22,9 +25,7 @@ RANGES = {
 AMPLITUDES = (0.85, 0.55, 0.3, 0.22)  # of those three, and of the nugget
 # What each kind of platform adds to the nugget, as a share of the amplitude. A float's noise is the nugget.
 PLATFORM_NOISE = {"ship": 0.05, "bottle": 0.2, "xbt": 0.25, "glider": 0.1, "seal": 0.25, "mooring": 0.15}
-EDDIES = 0
 RANGE_OF_OFFSET = [0, 1, 2, 3, 4, 4]
-LOG2E = math.log2(math.e)
 TILE = 128  # sites whose matrices fit the cache together
 
 
@@ -49,6 +50,11 @@ class KernelParameters(NamedTuple):
     def total(self) -> Tensor:
         """[B]"""
         return self.variances.sum(1)
+
+    @property
+    def precisions(self) -> Tensor:
+        """[B, 3, 6]: one over the square of each part's range, for each row of an offset."""
+        return self.ranges[:, :, RANGE_OF_OFFSET] ** -2
 
     def scaled(self, offset: Tensor) -> Tensor:
         """[B, 3, 6, n]: offset[B, 6, n] in units of each part's ranges."""
@@ -98,62 +104,38 @@ class Kernel(nn.Module):
         smoothness = self.smoothness
         tiles = zip(parameters.scaled(offset).split(TILE), parameters.signal.split(TILE), strict=True)
         covariance = torch.cat([Mixture.apply(points, signal, smoothness) for points, signal in tiles])
-        # A neighbour fades as noise is added to it.
-        fading = pad(0.5 * (1 / (taper.square() + 1e-7) - 1).relu(), (0, 1)) * parameters.total[:, None]
-        noise = self.nugget(parameters)[:, None] + self.platform_noise(parameters, kinds) + fading
-        covariance.diagonal(dim1=-2, dim2=-1).add_(noise)
+        covariance.diagonal(dim1=-2, dim2=-1).add_(self._noise(parameters, taper, kinds))
         return covariance
+
+    def conditional(
+        self, parameters: KernelParameters, offset: Tensor, taper: Tensor, kinds: Tensor
+    ) -> Conditional:
+        """Of the site, by kriging with that covariance."""
+        if not runs_compiled(offset):
+            return krige(self.covariance(parameters, offset, taper, kinds))
+        noise = self._noise(parameters, taper, kinds)
+        beta, variance = CompiledKriging.apply(
+            offset, parameters.precisions, parameters.signal, self.smoothness, noise
+        )
+        return Conditional(beta, variance.sqrt())
+
+    def block_weights(
+        self, parameters: KernelParameters, offset: Tensor, taper: Tensor, kinds: Tensor, with_block: Tensor
+    ) -> Tensor:
+        """Beta[B, m] for an average, from its covariances[B, m + 1] with the neighbours and itself."""
+        if not runs_compiled(offset):
+            among = self.covariance(parameters, offset, taper, kinds)[:, :-1, :-1]
+            return torch.cholesky_solve(with_block[:, :-1, None], cholesky(among))[..., 0]
+        noise = self._noise(parameters, taper, kinds)
+        systems = compiled_systems(offset, parameters.precisions, parameters.signal, self.smoothness, noise)
+        beta, _ = systems.solve(with_block.numpy())
+        return torch.from_numpy(beta)
+
+    def _noise(self, parameters: KernelParameters, taper: Tensor, kinds: Tensor) -> Tensor:
+        """[B, m + 1]. A neighbour fades as noise is added to it."""
+        fading = pad(0.5 * (1 / (taper.square() + 1e-7) - 1).relu(), (0, 1)) * parameters.total[:, None]
+        return self.nugget(parameters)[:, None] + self.platform_noise(parameters, kinds) + fading
 
 
 def first_log_platform_noise() -> Tensor:
     return torch.tensor([PLATFORM_NOISE[kind] for kind in PLATFORMS if kind != FLOAT]).log()
-
-
-def matern(distance: Tensor, smoothness: Tensor | float) -> Tensor:
-    """The correlation of one part of the kernel, at a distance in its ranges."""
-    distance = distance.clamp_max(Mixture.FURTHEST)
-    return (1 + smoothness * distance) * torch.exp2(-LOG2E * distance)
-
-
-class Mixture(torch.autograd.Function):
-    """[B, n, n] from points[B, 3, d, n], variances[B, 3] and smoothness[3]: the sum of w (1 + s r) exp(-r).
-
-    This is most of a map's arithmetic, so it works in place, and the gradient is written out.
-    """
-
-    # A distance never falls below the root of this, where its rounding and its gradient would blow up.
-    SOFTENING = 1e-4
-    FURTHEST = 12.0  # beyond, the correlation is nil, and its products would be slow denormal numbers
-
-    @staticmethod
-    def forward(ctx: Any, points: Tensor, variances: Tensor, smoothness: Tensor) -> Tensor:
-        scaled = points * LOG2E
-        norms = scaled.square().sum(2, keepdim=True) * (1 + 4e-6)  # more than the product below rounds off
-        ones = torch.ones_like(norms)
-        left = torch.cat([-2 * scaled, norms + Mixture.SOFTENING * LOG2E**2, ones], 2)
-        squares = left.mT @ torch.cat([scaled, ones, norms], 2)
-        squares.diagonal(dim1=-2, dim2=-1).zero_()
-        # Torch leaves sqrt and exp to MKL, which is three times as slow as these on other makers' processors.
-        decay = squares.clamp_(1e-20, (Mixture.FURTHEST * LOG2E) ** 2).rsqrt()
-        exponent = torch.addcmul(squares.new_zeros(()), squares, decay, value=-1, out=squares)
-        torch.exp2(exponent, out=decay)
-        if any(ctx.needs_input_grad):
-            ctx.save_for_backward(points, variances, smoothness, decay, exponent / -LOG2E)
-        slopes = variances * smoothness / -LOG2E
-        factor = exponent.mul_(slopes[..., None, None]).add_(variances[..., None, None])
-        total = factor[:, 0] * decay[:, 0]
-        for part in range(1, len(smoothness)):
-            total.addcmul_(factor[:, part], decay[:, part])
-        return total
-
-    @staticmethod
-    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """Only the eddies may be less smooth than Matérn 3/2."""
-        points, variances, smoothness, decay, distance = ctx.saved_tensors
-        weighted = (gradient + gradient.mT)[:, None] * decay
-        of_constant = weighted.sum((-2, -1)) / 2
-        of_distance = (weighted * distance).sum((-2, -1)) / 2
-        softened = distance[:, EDDIES].clamp_min(Mixture.SOFTENING**0.5)
-        weighted[:, EDDIES] *= smoothness[EDDIES] + (1 - smoothness[EDDIES]) / softened
-        to_points = (points @ weighted - points * weighted.sum(-2, keepdim=True)) * variances[..., None, None]
-        return to_points, of_constant + smoothness * of_distance, (variances * of_distance).sum(0)

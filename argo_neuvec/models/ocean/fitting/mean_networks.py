@@ -23,7 +23,6 @@ from argo_neuvec.models.ocean.mean.prior import Levels
 from argo_neuvec.models.ocean.neighbours.anomalies import Pool, weighted_sum
 from argo_neuvec.vecchia.blocks import in_blocks, one_core
 from argo_neuvec.vecchia.devices import moved
-from argo_neuvec.vecchia.kernels import krige
 from argo_neuvec.vecchia.training import train
 
 MOST_CHECKED = 3_000  # profiles, which decide when to stop
@@ -163,8 +162,8 @@ def _first_weights(pool: Pool, chosen: Tensor, own_float: bool) -> Weights:
         offset = offsets(here, coordinates[rows], coordinates[near.rows])
         taper = near.taper * (near.rows != rows[:, None])
         parameters = KernelParameters.from_logs(kernel.common.expand(len(rows), -1))
-        covariance = kernel.covariance(parameters, offset, taper, pad(pool.kinds[near.rows], (0, 1)))
-        return Weights(near.rows, krige(covariance).beta)
+        conditional = kernel.conditional(parameters, offset, taper, pad(pool.kinds[near.rows], (0, 1)))
+        return Weights(near.rows, conditional.beta)
 
     blocks = in_blocks(solve, len(chosen), 1_024, pool.device)
     return Weights(*map(torch.cat, zip(*blocks, strict=True)))

@@ -22,7 +22,7 @@ from scipy.special import softmax
 from torch import Tensor
 
 from argo_neuvec.models.ocean.covariance.inputs import DAYS, surroundings
-from argo_neuvec.models.ocean.covariance.kernel import EDDIES, matern
+from argo_neuvec.models.ocean.covariance.mixture import EDDIES, matern
 from argo_neuvec.models.ocean.draws import Draws, inverse_ranges, with_northing
 from argo_neuvec.models.ocean.fitting.summaries import membership
 from argo_neuvec.models.ocean.kriging import Solution
@@ -110,7 +110,8 @@ def fit_broad(pairs: Pairs, eddies: Part) -> Part:
     excess_if_all_broad = float((pairs.correlation(ranges) - expected).sum())
     if excess_if_all_broad <= 0:
         return Part(ranges, LARGEST_BROAD_SHARE / 2)
-    two_floats = pairs.floats.unique(dim=0, return_inverse=True)[1]
+    lower, higher = pairs.floats.T
+    two_floats = (lower * (higher.max() + 1) + higher).unique(return_inverse=True)[1]
     excess = two_floats.bincount(pairs.product - expected)
     # As if two more floats had agreed wholly, or a few that agree by chance would seem sure.
     variance = excess.square().sum() + (len(two_floats) / len(excess)) ** 2
@@ -159,7 +160,8 @@ def _pairs(solution: Solution, draws: Draws, weight: Tensor) -> Pairs:
     chance = (matern(torch.cdist(scaled, scaled), 1.0) * weight.outer(weight).cpu()).triu(1).flatten()
     count = PAIRS_A_FOLD if len(rows) > 1 else 0
     chosen = torch.searchsorted(chance.cumsum(0), chance.sum() * torch.rand(count, device="cpu"))
-    one, other = torch.unravel_index(chosen, (len(rows), len(rows)))
+    one = chosen // len(rows)  # torch.unravel_index would import sympy, which takes longer than all this
+    other = chosen % len(rows)
 
     def products(vectors: Tensor) -> Tensor:
         return (vectors @ vectors.T).cpu()[one, other].double()

@@ -19,12 +19,11 @@ from torch import Tensor
 from argo_neuvec.geo.sphere import EARTH_KM
 from argo_neuvec.models.geometry import Sites
 from argo_neuvec.models.ocean.columns import Columns
-from argo_neuvec.models.ocean.covariance.kernel import matern
+from argo_neuvec.models.ocean.covariance.mixture import cross_covariance
 from argo_neuvec.models.ocean.process import Process
 from argo_neuvec.models.ocean.satellites.evidence import Meetings
 from argo_neuvec.models.ocean.satellites.response import Update
 from argo_neuvec.observations.profiles import Points
-from argo_neuvec.vecchia.kernels import cholesky, identity_like
 
 
 class Part(NamedTuple):
@@ -44,6 +43,7 @@ PARTS = (
 )
 VARIANCE = sum(part.variance for part in PARTS)
 NOISE = 0.4
+LEAST_SIGNAL = 0.05  # over the noise: a weaker mode of the profiles hardly narrows the variance of f
 FRESH = 0.8  # a profile teaches f only if its map is correlated with that day's by so much
 FEWEST_PROFILES = 300
 POWERS = (0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
@@ -70,8 +70,10 @@ class Spread(NamedTuple):
 class Regression(NamedTuple):
     inputs: Tensor  # [n, 7], of the profiles that it learned from
     floats: np.ndarray  # theirs
-    whitening: Tensor  # [n, n]: the inverse of the Cholesky factor of their covariance
-    whitened: Tensor  # [n, D]: what is regressed, a (y - u) + b u less its mean
+    whitening: (
+        Tensor  # [n, modes]: the strong eigenvectors of their covariance, over the roots of their values
+    )
+    weights: Tensor  # [n, D]: its inverse times what is regressed, a (y - u) + b u less its mean
     mean: Tensor  # [D]
     shrinkage: float  # b
     spread: Spread
@@ -84,12 +86,11 @@ class Regression(NamedTuple):
         trust = (update.explained / self.usual_explained).clip(0, 1)
         if floats is not None:
             trust = trust * ~np.isin(floats, self.floats)
-        whitened = _kernel(_inputs(points, update, self.inputs.device), self.inputs) @ self.whitening.T
-        weight = (self.mean.new_tensor(trust) * _confidence(VARIANCE - whitened.square().sum(1)))[
-            :, None, None
-        ]
-        change = (self.mean + whitened @ self.whitened).view_as(columns.mean) - self.shrinkage * columns.mean
-        updated_std = columns.root(process)[1]
+        covariance = _kernel(_inputs(points, update, self.inputs.device), self.inputs)
+        confidence = _confidence(VARIANCE - (covariance @ self.whitening).square().sum(1))
+        weight = (confidence.new_tensor(trust) * confidence)[:, None, None]
+        change = (self.mean + covariance @ self.weights).view_as(columns.mean) - self.shrinkage * columns.mean
+        updated_std = columns.updated_std(process)
         std = columns.std * (self.spread.of(updated_std) / updated_std) ** weight
         return columns._replace(mean=columns.mean + weight * change, std=std)
 
@@ -99,15 +100,15 @@ def fit_regression(process: Process, met: Meetings, update: Update) -> Regressio
     rows = np.flatnonzero(update.freshness > FRESH)
     if len(rows) < FEWEST_PROFILES:
         return None
-    _, std = met.columns.root(process)
+    std = met.columns.updated_std(process)
     device = std.device
     chosen = torch.tensor(rows, device=device)
     inputs = _inputs(met.points, update, device)[chosen]
     updated = met.columns.mean[chosen].flatten(1)
     error = met.truth[chosen].flatten(1) - updated
-    covariance = _kernel(inputs, inputs) + NOISE * torch.eye(len(rows), device=device)
-    whitening = torch.linalg.solve_triangular(cholesky(covariance), identity_like(covariance), upper=False)
-    precision = whitening.T @ whitening
+    signal, modes = torch.linalg.eigh(_kernel(inputs, inputs))
+    whitening = modes * (signal + NOISE).rsqrt()
+    precision = whitening @ whitening.T
 
     usual_explained = float(np.median(update.explained[rows]))
     trust = error.new_tensor((update.explained[rows] / usual_explained).clip(0, 1))
@@ -125,9 +126,9 @@ def fit_regression(process: Process, met: Meetings, update: Update) -> Regressio
     regressed = of_error * error + shrinkage * updated
     mean = regressed.mean(0)
     floats = np.unique(met.floats[rows])
-    return Regression(
-        inputs, floats, whitening, whitening @ (regressed - mean), mean, shrinkage, spread, usual_explained
-    )
+    strong = whitening[:, signal > LEAST_SIGNAL * NOISE]
+    weights = precision @ (regressed - mean)
+    return Regression(inputs, floats, strong, weights, mean, shrinkage, spread, usual_explained)
 
 
 def _without_each_float(precision: Tensor, values: Tensor, floats: np.ndarray) -> tuple[Tensor, Tensor]:
@@ -156,10 +157,8 @@ def _inputs(points: Points, update: Update, device: torch.device) -> Tensor:
 
 
 def _kernel(first: Tensor, second: Tensor) -> Tensor:
-    centre = second.mean(0)
-    total = first.new_zeros(len(first), len(second))
-    for part in PARTS:
-        ranges = first.new_tensor([*[part.km] * 3, part.km_north, part.metres, *[part.season] * 2])
-        distance = torch.cdist((first - centre) / ranges, (second - centre) / ranges)
-        total.add_(matern(distance, 1.0), alpha=part.variance)
-    return total
+    ranges = [[*[part.km] * 3, part.km_north, part.metres, *[part.season] * 2] for part in PARTS]
+    variances = first.new_tensor([part.variance for part in PARTS])
+    precisions = first.new_tensor(ranges) ** -2
+    smoothness = torch.ones_like(variances)
+    return cross_covariance(first[None], second[None], precisions[None], variances[None], smoothness)[0]
