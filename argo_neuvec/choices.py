@@ -1,6 +1,7 @@
 """The names that a user may choose from. It imports nothing, so the command line's help can list them."""
 
 MODELS = ("neuvec", "neuvec-paper", "mt15", "sm", "dtsm")
+PEER = "mt15"  # that a report compares a model with
 QUANTITIES = (
     "mean",
     "mean-salinity",

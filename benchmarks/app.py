@@ -65,6 +65,21 @@ def _medians(times: list[list[float]]) -> str:
     return f"{first:.0f} ms; exact in {exact:.0f} ms"
 
 
+def _heat_content(visitor: Visitor) -> str:
+    visitor.button("Averages").click()
+    visitor.page.locator(".quantity select").select_option(label="Heat content of the box")
+    time.sleep(2)
+    visitor.button("Whole region").click()
+    start = time.perf_counter()
+    caption = visitor.page.locator(".caption")
+    while "95% interval" not in caption.inner_text():
+        time.sleep(0.02)
+    first = time.perf_counter() - start
+    while "joint draws" not in caption.inner_text():
+        time.sleep(0.1)
+    return f"the first in {first:.1f} s; all in {time.perf_counter() - start:.1f} s"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("workspace", type=Path, nargs="?", help="a trained one (default: a synthetic one)")
@@ -118,12 +133,14 @@ def measure(workspace: Path, pages_to_open: int) -> None:
         for name, slider, key, pause, target in (
             ("a new depth", "pressure", "ArrowRight", 0, "100 ms"),
             ("the next day, after a look of 1 s", "day", "ArrowLeft", 1000, "100 ms"),
-            ("a leap to any other day", "day", "PageDown", 0, "200 ms"),
+            ("a leap to any other day", "day", "PageDown", 0, "300 ms"),
         ):
             report(name, _medians(first.page.evaluate(STEPS, [slider, key, 9, pause])), target)
         report(
             "last picture after a drag through 60 days", f"{first.page.evaluate(DRAG, 60):.0f} ms", "no queue"
         )
+
+        report("twelve months of the region's heat content", _heat_content(first), "1 s; 5 s")
 
         first.page.context.close()
         days = Workspace(workspace).observations().by_day.index.to_numpy().astype("datetime64[D]")

@@ -82,6 +82,12 @@ def deep(tmp_path_factory, worker_id):
 
 
 @pytest.fixture
+def not_compiled(monkeypatch):
+    """As on a GPU, or after an install with no compiler."""
+    monkeypatch.setattr("argo_neuvec.compiled.library.LIBRARY", None)
+
+
+@pytest.fixture
 def trained_copy(trained, tmp_path):
     return Path(shutil.copytree(trained, tmp_path / "trained"))
 

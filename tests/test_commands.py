@@ -34,6 +34,22 @@ def test_help_loads_nothing_heavy():
     assert (MODELS, tuple(DEFINITIONS)) == (models.MODELS, maps.QUANTITIES)
 
 
+@pytest.mark.parametrize(
+    ("command", "needless"),
+    [
+        ("predict {0} {1} --out {1}", {"xarray", "shapely", "scipy.optimize"}),
+        ("train {0}", {"xarray", "shapely"}),
+    ],
+)
+def test_a_command_loads_only_what_it_needs(trained_copy, tmp_path, command, needless):
+    points = tmp_path / "points.csv"
+    points.write_text("time,longitude,latitude,pres\n2023-06-01,-60,36,200\n")
+    code = "import sys, argo_neuvec.cli as c; assert c.main(sys.argv[1:]) == 0; print(*sys.modules)"
+    arguments = [word.format(trained_copy, points) for word in command.split()]
+    loaded = subprocess.check_output([sys.executable, "-c", code, *arguments], text=True).split()
+    assert (needless | {"torch._dynamo", "sympy", "matplotlib", "dask", "sklearn"}) & set(loaded) == set()
+
+
 def test_a_map_is_cf_with_nan_on_land_and_equals_predictions_at_its_nodes(trained, tmp_path):
     assert run("map", trained, "--date", "2023-02-15", "--pressure", 200, "--out", tmp_path / "map.nc") == 0
     result = xr.load_dataset(tmp_path / "map.nc", engine="netcdf4")

@@ -16,7 +16,7 @@ from argo_neuvec.api.workspace import Source, Workspace
 from argo_neuvec.covariates.memory import GridsInMemory
 from argo_neuvec.errors import UserError
 from argo_neuvec.evaluation import wording
-from argo_neuvec.evaluation.assessment import Assessment, fit_peer
+from argo_neuvec.evaluation.assessment import Assessment
 from argo_neuvec.evaluation.cross_validation import cross_validate
 from argo_neuvec.files import PARTIAL, writable
 from argo_neuvec.models import trained
@@ -182,7 +182,7 @@ class OceanGP(Maps, Comparisons):
                 self.config.model, self.observations(), assessment.grids, folds, self.synthetic, self._device
             )
         path = writable(report) if report else None
-        results = assessment.results(fit_peer if peer else None)
+        results = assessment.results(assessment.fit_peer if peer else None)
         if path:
             from argo_neuvec.plotting.pages.report import write_report  # its libraries are slow to load
 

@@ -3,6 +3,7 @@
 import argparse
 import json
 import logging
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -57,37 +58,50 @@ def evaluate(options: argparse.Namespace) -> None:
     from argo_neuvec.workspace import Folder
 
     workspace = Folder(options.workspace, options.device)
-    if options.json:
-        print(json.dumps(workspace.evaluate(folds=options.folds, peer=not options.no_peer)))
-    elif options.folds is not None:
-        scores = workspace.evaluate(folds=options.folds)
-        for name, own in _by_variable(scores, workspace).items():
-            folds = {f"fold {fold}": row for fold, row in own["by_fold"].items()}
-            heading = _heading(name, own, scores["synthetic"], bool(scores["simulated_fields"]))
-            _print_table(heading, _own_rows(scores["model"], own) | folds)
+    if options.folds is None:
+        scores = _assess(workspace, peer=not options.no_peer, show_own_scores=not options.json)
     else:
-        _print_assessment(workspace, peer=not options.no_peer)
+        scores = workspace.evaluate(folds=options.folds)
+    if options.json:
+        print(json.dumps(scores))
+    elif options.folds is None:
+        _print_comparisons(scores, workspace)
+    else:
+        _print_folds(scores, workspace)
     if options.folds is None:
         log.info("The report is %s", workspace.published() / "report.html")
 
 
-def _print_assessment(workspace: "Folder", peer: bool) -> None:
-    """The model's own scores come first, since the peer takes longer than they do."""
+def _assess(workspace: "Folder", peer: bool, show_own_scores: bool) -> dict[str, Any]:
+    """The model's own scores wait for nothing else."""
     from argo_neuvec.workspace.lock import locked
+    from argo_neuvec.workspace.peer import Peers
 
     folder = workspace.published()
-    from argo_neuvec.workspace.assessment import write_assessment
-
-    with locked(workspace.path):
+    peers = Peers(workspace, folder) if peer else None
+    with locked(workspace.path), peers.fitted_meanwhile() if peers else nullcontext():
         assessment = workspace.assessment(folder)
-        simulated = any(product.simulated for product in assessment.products.values())
-        for variable, own in assessment.own_scores.items():
-            heading = _heading(variable.name, own, assessment.synthetic, simulated)
-            _print_table(heading, _own_rows(assessment.fitted.facts.model, own))
-        scores = write_assessment(assessment, folder, peer)
+        if show_own_scores:
+            simulated = any(product.simulated for product in assessment.products.values())
+            for variable, own in assessment.own_scores.items():
+                heading = _heading(variable.name, own, assessment.synthetic, simulated)
+                _print_table(heading, _own_rows(assessment.fitted.facts.model, own))
+        from argo_neuvec.workspace.assessment import write_assessment
+
+        return write_assessment(assessment, folder, peers)
+
+
+def _print_comparisons(scores: dict[str, Any], workspace: "Folder") -> None:
     for name, own in _by_variable(scores, workspace).items():
         without = {f"without {field}": row for field, row in own.get("without", {}).items()}
         _print_table(f"{name.capitalize()}, for comparison:", own["peers"] | without)
+
+
+def _print_folds(scores: dict[str, Any], workspace: "Folder") -> None:
+    for name, own in _by_variable(scores, workspace).items():
+        folds = {f"fold {fold}": row for fold, row in own["by_fold"].items()}
+        heading = _heading(name, own, scores["synthetic"], bool(scores["simulated_fields"]))
+        _print_table(heading, _own_rows(scores["model"], own) | folds)
 
 
 def _by_variable(scores: dict[str, Any], workspace: "Folder") -> dict[str, dict[str, Any]]:

@@ -24,6 +24,7 @@ class Systems:
         variances: ArrayLike,
         smoothness: ArrayLike,
         noise: ArrayLike,
+        *,
         softening: float,
         relative_softening: float,
         furthest: float,
@@ -65,6 +66,7 @@ def cross_covariance(
     precisions: ArrayLike,
     variances: ArrayLike,
     smoothness: ArrayLike,
+    *,
     furthest: float,
 ) -> np.ndarray:
     """[B, n, t], between first[B, n, axes] and second[B, t, axes]."""

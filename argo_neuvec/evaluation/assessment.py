@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from argo_neuvec.choices import PEER
 from argo_neuvec.covariates.fields import Product
 from argo_neuvec.covariates.protocol import Fields
 from argo_neuvec.evaluation import holdout, wording
@@ -33,16 +34,10 @@ from argo_neuvec.observations.schema import Variable
 log = logging.getLogger(__name__)
 
 FORMAT = 1
-PEER = "mt15"
 PROFILES_CHECKED = 2_000
 CELLS_SHOWN = 8_000
 
-PeerSource = Callable[[Observations, int], TrainedModel]  # of one variable's observations and a seed
-
-
-def fit_peer(observations: Observations, seed: int) -> TrainedModel:
-    log.info("Fitting %s to the %s, to compare with.", PEER, observations.variable.name)
-    return fit(PEER, observations, seed=seed, device="cpu")
+PeerSource = Callable[[Observations], TrainedModel]  # of one variable's observations
 
 
 class Findings(NamedTuple):
@@ -110,9 +105,8 @@ class Assessment:
             for variable, errors in zip(self._hold_out.variables, self._own_errors, strict=False)
         }
 
-    def results(self, peer_source: PeerSource | None = fit_peer) -> Results:
+    def results(self, peer_source: PeerSource | None) -> Results:
         """With no source of the peer, the model is compared with the climatology alone."""
-        findings = [self._findings(number, peer_source) for number in range(len(self._hold_out.variables))]
         checks = None
         if len(self.observations.variables) == 2:
             sample = holdout.on_known_levels(self.observations.sample(PROFILES_CHECKED), self.fitted)
@@ -120,8 +114,14 @@ class Assessment:
         suspects = suspect_floats(self.fitted, self.observations)
         screened = screened_floats(self.fitted, self.observations)
         _warn(suspects, screened)
+        # Last, since another process may still be fitting the peer.
+        findings = [self._findings(number, peer_source) for number in range(len(self._hold_out.variables))]
         region = self.observations.region
         return Results(findings, checks, suspects, screened, self.products, region, self.synthetic)
+
+    def fit_peer(self, observations: Observations) -> TrainedModel:
+        log.info("Fitting %s to the %s, to compare with.", PEER, observations.variable.name)
+        return fit(PEER, observations, seed=self.fitted.facts.seed, device="cpu")
 
     def learned(self) -> xr.Dataset | None:
         """Maps of the ranges and of the standard deviation, or None if they do not vary."""
@@ -189,7 +189,7 @@ class Assessment:
         name = self.fitted.facts.model
         peers = {}
         if peer_source and name != PEER:
-            peer = peer_source(self.observations.only(variable), self.fitted.facts.seed)
+            peer = peer_source(self.observations.only(variable))
             (peers[PEER],) = holdout.errors_of(peer.condition(hold_out.known.only(variable)), targets)
         peers["climatology"] = holdout.climatology_errors(hold_out.others.only(number), targets)
 

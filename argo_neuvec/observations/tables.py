@@ -135,7 +135,9 @@ def write_table(frames: pd.DataFrame | Iterable[pd.DataFrame], path: str | Path)
     first = next(tables)
     with atomic(Path(path)) as partial:
         if kind == "parquet":
-            with pq.ParquetWriter(partial, first.schema) as writer:
+            # Predictions never repeat, and to try a dictionary on them would double the time.
+            repeating = [column.name for column in first.schema if column.type != pa.float32()]
+            with pq.ParquetWriter(partial, first.schema, use_dictionary=repeating) as writer:
                 for table in chain([first], tables):
                     writer.write_table(table.cast(first.schema))
         else:

@@ -14,7 +14,7 @@ from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from argo_neuvec.geo import basemap
+from argo_neuvec.geo import shores
 from argo_neuvec.geo.region import Position, Region, wrap
 
 NAMES = {"temperature": "Temperature", "salinity": "Salinity", "density": "Potential density"}
@@ -84,7 +84,7 @@ class Chart:
         west = float(wrap(self.centre - width / 2))
         south = max(self.region.south - margin, -self.highest_latitude)
         north = min(self.region.north + margin, self.highest_latitude)
-        land = basemap.land(_eastward(west, width, south, north))
+        land = shores.land(_eastward(west, width, south, north))
         return shapely.transform(
             land, lambda at: np.c_[(at[:, 0] - west - width / 2) * self._per_degree, self.y(at[:, 1])]
         )
@@ -129,7 +129,7 @@ class WorldChart:
         axes.set_axis_off()
         globe = self._patch(shapely.box(WORLD_EDGE, -90, WORLD_EDGE + 360, 90))
         hatch(axes.add_patch(PathPatch(globe, zorder=0)))
-        land = self._patch(basemap.land(_eastward(WORLD_EDGE, 359.99, -90, 90)))
+        land = self._patch(shores.land(_eastward(WORLD_EDGE, 359.99, -90, 90)))
         axes.add_patch(PathPatch(land, fc=LAND, ec=COAST, lw=0.3, zorder=3))
         axes.add_patch(PathPatch(globe, fill=False, ec=COAST, lw=0.6, zorder=3, clip_on=False))
         for parallel in range(-60, 61, 30):

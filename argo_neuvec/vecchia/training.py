@@ -1,5 +1,6 @@
 """The one trainer: AdamW or SOAP on `model.loss(batch)`, with a learning rate that falls to the end."""
 
+import inspect
 import logging
 import math
 import time
@@ -140,6 +141,14 @@ def train(
     return history
 
 
+class _AdamW(torch.optim.AdamW):
+    """Torch wraps these to hide them from its compiler, whose import takes longer than a small training."""
+
+    add_param_group = inspect.unwrap(torch.optim.Optimizer.add_param_group)
+    zero_grad = inspect.unwrap(torch.optim.Optimizer.zero_grad)
+    step = torch.no_grad()(inspect.unwrap(torch.optim.Adam.step))
+
+
 class _Run:
     """All that a checkpoint must hold."""
 
@@ -156,7 +165,7 @@ class _Run:
         self.weights: list[Tensor] = [weight for weight in model.parameters() if weight.requires_grad]
         self.device = self.weights[0].device
         build: Any = {
-            "adamw": partial(torch.optim.AdamW, fused=True),
+            "adamw": partial(_AdamW, fused=True),
             "soap": partial(Soap, biases=biases_of(model)),
         }[optimiser]
         self.optimizer = build(groups or self.weights, learning_rate, weight_decay=weight_decay)

@@ -98,7 +98,7 @@ class Folder:
             Cross-validate instead: fit the configuration's model again without each of this many folds of
             floats, and pool the errors. Nothing is stored or published.
         peer
-            Whether to fit mt15, a classical Gaussian process, to compare with. That takes most of the time.
+            Whether to fit mt15, a classical Gaussian process, to compare with.
 
         Returns
         -------
@@ -121,9 +121,10 @@ class Folder:
             return cross_validate(model, self.observations(), self.grids, folds, self.synthetic, self.device)
         folder = Path(folder).expanduser() if folder else self.published()
         from argo_neuvec.workspace.assessment import write_assessment
+        from argo_neuvec.workspace.peer import Peers
 
         with locked(self.path):
-            return write_assessment(self.assessment(folder), folder, peer)
+            return write_assessment(self.assessment(folder), folder, Peers(self, folder) if peer else None)
 
     @classmethod
     def initialise(cls, path: str | Path, config: Config) -> Self:

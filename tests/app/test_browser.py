@@ -12,7 +12,7 @@ from bokeh.util.token import generate_jwt_token, generate_session_id
 from PIL import Image
 
 from argo_neuvec import Workspace
-from argo_neuvec.products.results.points import columns
+from argo_neuvec.products.results.columns import columns
 from tests.app.browser import CHROMIUM, NO_CHROMIUM, PHONE, Visitor, chromium, expect, serving
 from tests.app.conftest import BROKEN, BROKEN_DAY
 from tests.products.test_cf import complaints

@@ -14,7 +14,7 @@ from argo_neuvec.app.maps import overlays
 from argo_neuvec.app.maps.frame import make_frame
 from argo_neuvec.app.maps.marks import track_breaks
 from argo_neuvec.observations.profiles import Points
-from argo_neuvec.products.results.points import columns
+from argo_neuvec.products.results.columns import columns
 from tests.app.conftest import BROKEN, BROKEN_DAY
 
 

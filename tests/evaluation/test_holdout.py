@@ -1,5 +1,6 @@
 import json
 import re
+import shutil
 from dataclasses import replace
 from itertools import pairwise
 
@@ -11,14 +12,13 @@ from scipy.stats import t as student
 
 from argo_neuvec import UserError, Workspace, import_data
 from argo_neuvec.cli import main
-from argo_neuvec.evaluation import assessment
 from argo_neuvec.evaluation.cross_validation import STANDARD_LEVELS
 from argo_neuvec.evaluation.holdout import HoldOut, distances
 from argo_neuvec.evaluation.suspects import suspect_floats
 from argo_neuvec.models.folds import held_out
 from argo_neuvec.models.trained import TrainedModel, fit
 from argo_neuvec.synthetic.ocean import SyntheticOcean
-from argo_neuvec.workspace import assessment as files
+from argo_neuvec.workspace.peer import Peers
 
 
 def few_floats(count=25):
@@ -77,8 +77,8 @@ def test_a_peer_is_fitted_once_after_the_models_own_scores_are_shown(trained_cop
         shown_at_each_fit.append(capsys.readouterr().out)
         return peer
 
-    monkeypatch.setattr(assessment, "fit", fit_again)
-    monkeypatch.setattr(files, "write_report", lambda *given: None)
+    monkeypatch.setattr("argo_neuvec.models.trained.fit", fit_again)
+    monkeypatch.setattr("argo_neuvec.workspace.assessment.write_report", lambda *given: None)
     assert workspace.evaluate()["peers"]["mt15"] == pytest.approx(saved["peers"]["mt15"])
     assert not shown_at_each_fit
     (folder / "mt15" / "weights.safetensors").write_bytes(b"half")
@@ -190,10 +190,36 @@ def test_the_peer_is_fitted_again_only_for_other_observations(trained_copy, monk
     workspace = Workspace(trained_copy)
     fitted = []
     kept = TrainedModel.load(workspace.published() / "mt15")
-    monkeypatch.setattr(assessment, "fit", lambda *_, **__: fitted.append(1) or kept)
+    monkeypatch.setattr("argo_neuvec.models.trained.fit", lambda *_, **__: fitted.append(1) or kept)
     observations = workspace.observations()
     models = trained_copy / "models"
     for number, given in (("0002", observations), ("0003", observations.without(["9000001"]))):
-        (models / number).mkdir()
-        files._kept_peer(models / number, given.variable, given, 0)
+        shutil.copytree(models / "0001", models / number, ignore=shutil.ignore_patterns("mt15"))
+        Peers(workspace, models / number)(given)
         assert len(fitted) == (given is not observations)
+
+
+def test_the_command_takes_the_same_peer_from_another_process(trained_copy, monkeypatch, capsys):
+    folder = Workspace(trained_copy).published()
+    before = json.loads((folder / "scores.json").read_text())
+    shutil.rmtree(folder / "mt15")
+    monkeypatch.setattr("argo_neuvec.workspace.peer.cores", lambda: 2)
+    monkeypatch.setattr("argo_neuvec.workspace.peer._fit", lambda *_: pytest.fail("it was fitted here"))
+    assert main(["evaluate", str(trained_copy), "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["peers"]["mt15"] == pytest.approx(
+        before["peers"]["mt15"], rel=1e-3
+    )
+
+
+def test_the_peer_is_fitted_here_if_the_other_process_fails(trained_copy, monkeypatch):
+    workspace = Workspace(trained_copy)
+    folder = workspace.published()
+    kept = TrainedModel.load(folder / "mt15")
+    shutil.rmtree(folder / "mt15")
+    monkeypatch.setattr("argo_neuvec.workspace.peer.cores", lambda: 2)
+    monkeypatch.setattr("argo_neuvec.workspace.peer._fit", lambda *_: kept)
+    monkeypatch.setattr("sys.executable", shutil.which("false"))
+    peers = Peers(workspace, folder)
+    with peers.fitted_meanwhile():
+        assert peers(workspace.observations()) is kept
+    assert TrainedModel.load(folder / "mt15").facts == kept.facts

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import shapely
 
-from argo_neuvec.geo import basemap
+from argo_neuvec.geo import basemap, shores
 from argo_neuvec.geo.region import Region, wrap
 
 PLACES = {
@@ -47,14 +47,14 @@ def test_the_drawn_land_is_the_masked_land(region):
     random = np.random.default_rng(0)
     longitude = random.uniform(*region.longitudes, 4000)
     latitude = random.uniform(region.south, region.north, 4000)
-    drawn = shapely.contains_xy(basemap.land(region), longitude, latitude)
+    drawn = shapely.contains_xy(shores.land(region), longitude, latitude)
     assert 0.1 < drawn.mean() < 0.6
     assert np.mean(drawn == basemap.is_sea(wrap(longitude), latitude)) < 0.02
 
 
 def test_land_has_no_cut_at_the_date_line():
-    assert basemap.land(Region(170, -170, 60, 72)).contains(shapely.LineString([(179, 67), (181, 67)]))
+    assert shores.land(Region(170, -170, 60, 72)).contains(shapely.LineString([(179, 67), (181, 67)]))
 
 
 def test_open_ocean_has_no_land():
-    assert basemap.land(Region(-50, -45, 30, 35)).is_empty
+    assert shores.land(Region(-50, -45, 30, 35)).is_empty

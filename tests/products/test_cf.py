@@ -10,7 +10,8 @@ from compliance_checker.suite import CheckSuite
 from argo_neuvec.choices import QUANTITIES
 from argo_neuvec.covariates.fields import FIELDS
 from argo_neuvec.products.files.netcdf import provenance, write_netcdf
-from argo_neuvec.products.results import maps, points
+from argo_neuvec.products.results import maps
+from argo_neuvec.products.results.columns import columns
 
 DAY = np.datetime64("2023-06-01")
 SMALL = {"region": (-62, -58, 36, 41), "resolution": 1}
@@ -79,8 +80,8 @@ def test_sections_profiles_and_series(deep, tmp_path):
         deep.section([(-60, 41), (-60, 36)], DAY, [10, 1000], samples=40),
         deep.series(DAY + np.arange(3), [10, 200], at=(-60, 36), samples=40),
         deep.series(DAY, sigma0=27, **SMALL, monthly=True, samples=40),
-        points.columns(mapper, DAY, -60, 36, [10, 1000]).isel(site=0),
-        points.columns(mapper, DAY + np.arange(3), -60, 36, 200).isel(pres=0),
+        columns(mapper, DAY, -60, 36, [10, 1000]).isel(site=0),
+        columns(mapper, DAY + np.arange(3), -60, 36, 200).isel(pres=0),
     ):
         write_netcdf(result.assign_attrs(provenance(mapper, "sea water")), tmp_path / "part.nc")
         assert complaints(tmp_path / "part.nc") == []

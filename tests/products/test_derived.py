@@ -1,9 +1,11 @@
 from dataclasses import replace
+from functools import partial
 from io import StringIO
 
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 from argo_neuvec import UserError
 from argo_neuvec.cli import main
@@ -12,6 +14,7 @@ from argo_neuvec.geo.region import Region
 from argo_neuvec.observations.profiles import Points
 from argo_neuvec.products.ensemble import interval
 from argo_neuvec.products.results.derived import derive
+from argo_neuvec.products.results.measure import Measure
 from argo_neuvec.products.what.of_a_region import wall
 from argo_neuvec.products.what.quantity import Options
 from argo_neuvec.products.what.seawater import first_crossing
@@ -141,3 +144,27 @@ def test_a_transport_turns_with_its_section_and_adds_up_over_layers(deep, capsys
     words = ["derive", deep.path, "transport", "--date", DAY, "--section", *shelf, *sargasso, "--samples", 40]
     assert main(list(map(str, words))) == 0
     assert pd.read_csv(StringIO(capsys.readouterr().out))["estimate"].item() == pytest.approx(whole, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("which", "quantity", "options", "share"),
+    [
+        ("workspace", "heat-content", {"layer": (0, 300)}, 0.002),
+        ("workspace", "mean", {"layer": (100, 450), "anomaly": True}, 0.002),
+        ("workspace", "column-heat", {"box_mean": True, "over_time": "change"}, 0.002),
+        # Drawn columns of both variables are also made stable.
+        ("deep", "heat-content", {}, 0.1),
+        ("deep", "mean-salinity", {"layer": (0, 1000)}, 0),
+    ],
+)
+def test_a_sum_that_is_drawn_directly_has_the_interval_of_its_drawn_columns(
+    request, monkeypatch, which, quantity, options, share
+):
+    """The box holds land and a shelf, where no draw is so cold that it would be held at freezing."""
+    ask = partial(request.getfixturevalue(which).derive, quantity, [DAY, "2023-09-01"], samples=40, **options)
+    direct = ask(region=(-75, -68, 33, 36))
+    monkeypatch.setattr(Measure, "_draws_the_sum", False)
+    by_column = ask(region=(-75, -68, 33, 36))
+    width = float((by_column["upper_95"] - by_column["lower_95"]).min())
+    xr.testing.assert_allclose(direct["estimate"], by_column["estimate"], atol=1e-3 * width, rtol=0)
+    xr.testing.assert_allclose(direct, by_column, atol=share * width, rtol=0)

@@ -14,7 +14,7 @@ from tests.observations.floats import command, workspace_for
 
 
 def test_run_then_refresh(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr("argo_neuvec.workspace.assessment.PEER", "neuvec")  # so that no peer is fitted
+    monkeypatch.setattr("argo_neuvec.evaluation.assessment.PEER", "neuvec")  # so that no peer is fitted
     ocean = SyntheticOcean(0)
     table = ocean.observe("2020-01-01", "2020-02-29", floats=60, levels=12).drop(columns="synthetic")
     late = table["platform_number"] == table["platform_number"].iloc[0]

@@ -40,7 +40,10 @@ def cloud(kind, n, d, generator):
 @pytest.mark.parametrize(
     ("n", "d", "m"), [(1, 2, 3), (20, 1, 30), (33, 3, 33), (257, 2, 1), (700, 9, 200), (5000, 4, 30)]
 )
-def test_neighbours_equal_brute_force(kind, n, d, m):
+@pytest.mark.parametrize("plain", [False, True])
+def test_neighbours_equal_brute_force(kind, n, d, m, plain, request):
+    if plain:
+        request.getfixturevalue("not_compiled")
     points, groups = cloud(kind, n + 60, d, torch.Generator().manual_seed(n))
     queries = points[-100:]
     query_groups = groups[-100:]
@@ -72,7 +75,7 @@ def test_no_points_or_no_queries():
     assert nearest(none, some, 3).index.shape == (0, 3)
 
 
-def test_blocks_bound_the_memory_and_leave_the_answer_alone(monkeypatch):
+def test_blocks_bound_the_memory_and_leave_the_answer_alone(monkeypatch, not_compiled):
     points, groups = cloud("clusters", 2000, 3, torch.Generator().manual_seed(1))
     sizes = []
     squared_gaps = neighbours._squared_gaps
@@ -111,7 +114,7 @@ def test_building_and_descending_stay_on_the_device_and_never_wait_for_it():
     assert {result.device.type for result in results} == {"meta"}
 
 
-def test_the_whole_search_follows_its_tensors_and_not_the_default_device():
+def test_the_whole_search_follows_its_tensors_and_not_the_default_device(not_compiled):
     points, groups = cloud("clusters", 600, 3, torch.Generator().manual_seed(3))
     with torch.device("meta"):
         near = nearest(points, points, 5, groups, groups)

@@ -28,7 +28,7 @@ from argo_neuvec.products.files import names
 from argo_neuvec.products.mapper import MOST_YEARS_FROM_THE_DATA, Mapper
 from argo_neuvec.products.request import Request
 from argo_neuvec.products.results import maps
-from argo_neuvec.products.results.points import columns
+from argo_neuvec.products.results.columns import columns
 from argo_neuvec.products.where.surfaces import Surface
 from argo_neuvec.workspace import Folder
 

@@ -42,7 +42,7 @@ WALL = "Where the band meets the edge of the box, the wall may lie beyond it."
 class AveragesTab(Tab):
     title = "Averages"
     hint = "Click two corners of a box on the map, or press Whole region."
-    waiting = "Drawing whole fields… The maps stay usable."
+    waiting = "Drawing… The maps stay usable."
     chooses = ("box",)
     workers = jobs.AVERAGES
     slow = True
@@ -101,16 +101,17 @@ class AveragesTab(Tab):
             options = Options(box_mean=of_a_column or definition == "north-wall", **setting)
         else:
             options = Options(cell_size=resolution if of_a_column else None, **setting)
-        return derive(snapshot.mapper, definition, request, options)
+
+        def say_one_date(part: xr.Dataset) -> None:
+            if _months(view) and part["estimate"].notnull().all():
+                self.say_meanwhile(snapshot, view, f"{_heading(view, part)}.")
+
+        return derive(snapshot.mapper, definition, request, options, say_one_date)
 
     def show(self, snapshot: Snapshot, view: View, result: xr.Dataset) -> None:
         assert view.box
-        name = labels.capitalised(result["estimate"].attrs["long_name"])
-        if "sigma0" in result.coords:
-            name += f" of σ₀ = {view.sigma0:g} kg/m³"
+        name = _name(view, result)
         unit = labels.unit(result["estimate"])
-        days = np.unique(result["time"].to_numpy()[[0, -1]].astype("datetime64[D]"))
-        heading = f"{name}, {look.describe(view.box.region)}, {' to '.join(map(labels.day, days))}"
         remarks = [FROM_DRAWS, WALL if view.quantity == "north-wall" else ""]
 
         bounds = result[BOUNDS].squeeze([dim for dim in ("time", "sigma0") if result.sizes.get(dim) == 1])
@@ -122,12 +123,9 @@ class AveragesTab(Tab):
             if view.quantity == "north-wall":
                 table = table.fillna({"lower_95": view.box.south, "upper_95": view.box.north})
             pictures.append(band(table, "The estimate and its 95% interval", unit))
-        else:
-            estimate, lower, upper = (f"{float(bounds[bound]):.5g}" for bound in BOUNDS)
-            heading += f": {estimate} {unit} (95% interval {lower} to {upper})"
-        self.say(f"{heading}.", remarks, labels.warnings_of(result))
+        self.say(f"{_heading(view, result)}.", remarks, labels.warnings_of(result))
 
-        stem = "_".join([view.quantity, *map(str, days)])
+        stem = "_".join([view.quantity, *map(str, _days(result))])
         choices = {"box": look.describe(view.box.region)} | _setting(view)
         self.offer("Result", partial(Download, stem, name, choices, result, snapshot.mapper))
         self.body.objects = [card(*pictures, self.buttons("Result"))]
@@ -140,6 +138,27 @@ class AveragesTab(Tab):
     def _choose_months(self, event: Any) -> None:
         if event.new != _months(self._inputs.view):
             self._inputs.change(months=event.new)
+
+
+def _name(view: View, result: xr.Dataset) -> str:
+    name = labels.capitalised(result["estimate"].attrs["long_name"])
+    return f"{name} of σ₀ = {view.sigma0:g} kg/m³" if "sigma0" in result.coords else name
+
+
+def _days(result: xr.Dataset) -> np.ndarray:
+    """The first and the last, or the only one."""
+    return np.unique(result["time"].to_numpy()[[0, -1]].astype("datetime64[D]"))
+
+
+def _heading(view: View, result: xr.Dataset) -> str:
+    """With the result itself, if that is one number."""
+    assert view.box
+    when = " to ".join(map(labels.day, _days(result)))
+    heading = f"{_name(view, result)}, {look.describe(view.box.region)}, {when}"
+    if result["estimate"].size > 1:
+        return heading
+    estimate, lower, upper = (f"{result[bound].item():.5g}" for bound in BOUNDS)
+    return f"{heading}: {estimate} {labels.unit(result['estimate'])} (95% interval {lower} to {upper})"
 
 
 def _months(view: View) -> int:

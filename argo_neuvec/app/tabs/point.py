@@ -23,7 +23,7 @@ from argo_neuvec.errors import UserError
 from argo_neuvec.geo.basemap import is_sea
 from argo_neuvec.observations.profiles import Points, Profiles
 from argo_neuvec.observations.schema import PROFILE
-from argo_neuvec.products.results.points import columns
+from argo_neuvec.products.results.columns import columns
 
 NEAREST = 3  # real profiles beside the mapped one
 IN_THE_DIAGRAM = 8

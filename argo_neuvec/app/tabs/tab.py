@@ -35,10 +35,12 @@ class Tab:
 
     def __init__(self, document: Document, *options: pn.widgets.Widget) -> None:
         self.start: Position | None = None  # the first click of a line or a box
+        self._document = document
         self._job = jobs.CancellableJob(document, self.workers, self._fail, self._show_progress)
         self._asked: tuple[Snapshot, View] | None = None
         self._words = ""  # the caption, less any progress
         self._doing = ""
+        self._percent: int | None = None
         self._files: dict[str, Callable[[], Download]] = {}
         self._buttons: dict[str, DownloadButtons] = {}
 
@@ -90,8 +92,7 @@ class Tab:
             if self.subject(view) is None:
                 self._withdraw(self.hint, keep_in_sight=False)
             return
-        asked_of, asked_view = self._asked
-        if asked_of is not snapshot or self.subject(asked_view) != self.subject(view):
+        if not self._is_asked(snapshot, view):
             chosen = self.subject(view) is not None
             self._withdraw(self.waiting if chosen else self.hint, keep_in_sight=chosen)
 
@@ -112,6 +113,18 @@ class Tab:
         self._words = f"<strong>{escape(heading)}</strong> {labels.remarks(remarks, warnings)}"
         self._caption.object = self._words
 
+    def say_meanwhile(self, snapshot: Snapshot, view: View, heading: str) -> None:
+        """For `compute` to call from its worker, with a first part of the result."""
+
+        def say() -> None:
+            if self._job.busy and self._is_asked(snapshot, view):
+                self.say(heading)
+                self.body.objects = []
+                self._show_progress(self._percent)
+
+        if self._document.session_context is not None:
+            self._document.add_next_tick_callback(say)
+
     def buttons(self, label: str, suffixes: tuple[str, ...] = ("nc", "csv")) -> pn.Row:
         """They save what is on `offer` under that label."""
         if label not in self._buttons:
@@ -127,6 +140,12 @@ class Tab:
 
     def withdrawn(self) -> None:
         """Called when the result no longer holds."""
+
+    def _is_asked(self, snapshot: Snapshot, view: View) -> bool:
+        if self._asked is None:
+            return False
+        asked_of, asked_view = self._asked
+        return asked_of is snapshot and self.subject(asked_view) == self.subject(view)
 
     def _withdraw(self, remark: str, keep_in_sight: bool) -> None:
         self._job.cancel()
@@ -149,6 +168,7 @@ class Tab:
         show(result)
 
     def _show_progress(self, percent: int | None) -> None:
+        self._percent = percent
         done = "" if percent is None else f' value="{percent}"'
         bar = f'<div><progress max="100"{done}></progress>{labels.remarks([self._doing])}</div>'
         self._caption.object = self._words + bar

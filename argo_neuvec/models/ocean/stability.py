@@ -9,8 +9,8 @@ from typing import TypeVar
 
 import gsw
 import numpy as np
+import scipy  # which loads its optimisers only if they are used
 import torch
-from scipy.optimize import isotonic_regression
 from scipy.special import ndtr
 from torch import Tensor
 from torch.nn.functional import pad
@@ -97,7 +97,8 @@ def isotonic(values: Tensor, weights: Tensor) -> Tensor:
     """
     rows = values.cpu().numpy().astype(float)
     lift = (1 + 2 * abs(rows).max(initial=0)) * np.arange(len(rows))[:, None]
-    rising = isotonic_regression((rows + lift).ravel(), weights=weights.cpu().numpy().ravel()).x
+    flat_weights = weights.cpu().numpy().ravel()
+    rising = scipy.optimize.isotonic_regression((rows + lift).ravel(), weights=flat_weights).x
     return values.new_tensor(rising.reshape(rows.shape) - lift)
 
 

@@ -1,6 +1,6 @@
 """Derived quantities. Neighbouring errors go together, so each is measured on the map and on joint draws."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -36,10 +36,20 @@ TITLES = {
 }
 
 
-def derive(mapper: Mapper, name: str, request: Request, options: Options) -> xr.Dataset:
-    """One of DEFINITIONS, as `Maps.derive` describes it."""
+def derive(
+    mapper: Mapper,
+    name: str,
+    request: Request,
+    options: Options,
+    meanwhile: Callable[[xr.Dataset], None] = lambda part: None,
+) -> xr.Dataset:
+    """One of DEFINITIONS, as `Maps.derive` describes it. Each date's result is given to `meanwhile`."""
     quantity = _define(mapper, name, request, options)
-    result = _joined(list(_by_period(mapper, name, quantity, request, options)))
+    parts = []
+    for part in _by_period(mapper, name, quantity, request, options):
+        meanwhile(part)
+        parts.append(part)
+    result = _joined(parts)
     if next(iter(result.values())).isnull().all():
         raise UserError(quantity.absent)
     is_a_flow = name == "transport" and not options.anomaly and request.over_time in (None, "monthly")

@@ -4,14 +4,10 @@ import logging
 
 import numpy as np
 import pandas as pd
-import xarray as xr
-from numpy.typing import ArrayLike
 
 from argo_neuvec.geo.basemap import is_sea
-from argo_neuvec.geo.region import wrap
-from argo_neuvec.models.protocol import Baseline
 from argo_neuvec.observations.profiles import SITE, Points
-from argo_neuvec.products.files import names, netcdf
+from argo_neuvec.products.files import names
 from argo_neuvec.products.mapper import Mapper
 from argo_neuvec.progress import progress
 
@@ -51,27 +47,6 @@ def predict(mapper: Mapper, table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({**predicted, "point_status": point_status}, table.index, copy=False)
 
 
-def columns(
-    mapper: Mapper,
-    days: ArrayLike,
-    longitude: ArrayLike,
-    latitude: ArrayLike,
-    pressures: ArrayLike,
-    baseline: Baseline | None = None,
-) -> xr.Dataset:
-    """Predictions over (site, pres), NaN where a map is. Days and positions broadcast."""
-    points = Points(*map(np.array, Points.at(days, wrap(longitude), latitude)))
-    pres = np.array(pressures, float, ndmin=1)
-    mapped = mapper.observed.holds(points.longitude, points.latitude, pres).all(1)
-    outputs = {
-        name: np.where(mapped, values, np.nan) if values.ndim == 2 else values
-        for name, values in mapper.values(points, pres, baseline).items()
-    }
-    dims = {name: ("site", "pres")[: values.ndim] for name, values in outputs.items()}
-    along = {name: ("site", values, netcdf.auxiliary(name)) for name, values in points._asdict().items()}
-    return xr.Dataset(netcdf.described(mapper, outputs, dims), along | netcdf.coordinates({"pres": pres}))
-
-
 def _status(mapper: Mapper, sites: Points, pres: np.ndarray) -> np.ndarray:
     """[n, P]: the number of one of STATUSES."""
     longitude = sites.longitude[:, None]
@@ -99,8 +74,14 @@ def _log_counts(status: np.ndarray) -> None:
 
 def _by_site(table: pd.DataFrame, points: Points) -> list[np.ndarray]:
     """The rows' numbers, in arrays [sites, levels]."""
-    site = table.groupby(SITE, sort=False).ngroup().to_numpy()
-    _, first_rows, levels = np.unique(site, return_index=True, return_counts=True)
+    # The levels of a site mostly follow one another, so only the first row of each run is looked up.
+    is_new = np.ones(len(table), bool)
+    is_new[1:] = np.any([part[1:] != part[:-1] for part in points], 0)
+    runs = np.flatnonzero(is_new)
+    site_of_run = table.iloc[runs].groupby(SITE, sort=False).ngroup().to_numpy()
+    site = site_of_run.repeat(np.diff(runs, append=len(table)))
+    first_rows = runs[np.unique(site_of_run, return_index=True)[1]]
+    levels = np.bincount(site)
     time, longitude, latitude = points.take(first_rows)
     # Sites that are near go together, so that the neighbours of one are still in the cache for the next.
     order = np.lexsort((longitude, latitude // 3, time.astype("datetime64[M]"), levels))

@@ -41,7 +41,8 @@ def mean(asked: Derivation, name: str | None = None) -> Quantity:
         sums,
         weighted_mean,
         summed=True,
-        by_mass=ByMass(variable.name),
+        # Beside temperature, drawn salinity follows a T–S curve, and so is not linear.
+        by_mass=ByMass(variable.name) if variable.name == asked.variable else None,
         standard_name=variable.standard_name,
         cell_methods="area: pres: mean",
         layer=asked.layer,

@@ -12,8 +12,8 @@ where a and b are fitted with each float left out in turn. Both count only as fa
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # which loads its optimisers only if they are used
 import torch
-from scipy.optimize import lsq_linear
 from torch import Tensor
 
 from argo_neuvec.geo.sphere import EARTH_KM
@@ -43,7 +43,7 @@ PARTS = (
 )
 VARIANCE = sum(part.variance for part in PARTS)
 NOISE = 0.4
-LEAST_SIGNAL = 0.05  # over the noise: a weaker mode of the profiles hardly narrows the variance of f
+LEAST_SIGNAL = 0.02  # over the noise: a weaker mode of the profiles hardly narrows the variance of f
 FRESH = 0.8  # a profile teaches f only if its map is correlated with that day's by so much
 FEWEST_PROFILES = 300
 POWERS = (0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
@@ -119,7 +119,8 @@ def fit_regression(process: Process, met: Meetings, update: Update) -> Regressio
     terms = weight * torch.stack([error - missed_error, -missed_update])
     scale = error.new_tensor(met.weight[rows]).sqrt()[:, None] / error.std(0).clamp_min(1e-9)
     regressors = (terms * scale).flatten(1).T.cpu().double()
-    of_error, shrinkage = lsq_linear(regressors, (error * scale).flatten().cpu().double(), (0, 1)).x.tolist()
+    wanted = (error * scale).flatten().cpu().double()
+    of_error, shrinkage = scipy.optimize.lsq_linear(regressors, wanted, (0, 1)).x.tolist()
 
     left = error - of_error * terms[0] - shrinkage * terms[1]
     spread = Spread.fit(left.view(-1, *std.shape[1:]), std[chosen])

@@ -10,7 +10,7 @@ The best estimate of e is cov(d, e) / var(d) × d.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy  # which loads its optimisers only if they are used
 from scipy.special import expit, logit
 
 REACH = 3  # in usual memories: an older map is not used
@@ -122,8 +122,8 @@ def fit_response(usual: Response, slope_spread: float, evidence: Evidence) -> Re
         return departures @ departures / 2 + of_nodes(trial) + with_profiles * gain
 
     bounds = [(-8, 8)] * len(usual)
-    from_the_map = minimize(objective, np.zeros(len(usual)), (False,), bounds=bounds)
-    from_all = minimize(objective, from_the_map.x, (True,), bounds=bounds)
+    from_the_map = scipy.optimize.minimize(objective, np.zeros(len(usual)), (False,), bounds=bounds)
+    from_all = scipy.optimize.minimize(objective, from_the_map.x, (True,), bounds=bounds)
     expected = response(np.zeros(len(usual))).update(profiles, reach_days).explained
     expected_gain = -float(evidence.weight @ np.log1p(-expected)) / 2
     supported = from_the_map.fun - from_all.fun > LEAST_SHARE_OF_GAIN * expected_gain - LOG_ODDS_OF_USE
