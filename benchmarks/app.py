@@ -58,6 +58,7 @@ DRAG = f"""async (count) => {{ {PAINTED}
   return performance.now() - start
 }}"""
 SESSION_EXPIRY_SECONDS = 14
+LONGEST_WAIT_SECONDS = 90
 
 
 def _medians(times: list[list[float]]) -> str:
@@ -71,13 +72,16 @@ def _heat_content(visitor: Visitor) -> str:
     time.sleep(2)
     visitor.button("Whole region").click()
     start = time.perf_counter()
-    caption = visitor.page.locator(".caption")
-    while "95% interval" not in caption.inner_text():
-        time.sleep(0.02)
-    first = time.perf_counter() - start
-    while "joint draws" not in caption.inner_text():
-        time.sleep(0.1)
-    return f"the first in {first:.1f} s; all in {time.perf_counter() - start:.1f} s"
+
+    def seconds_until(words: str) -> float:
+        """Playwright's own waiting looks too seldom."""
+        while not visitor.page.locator(".caption").get_by_text(words).count():
+            if time.perf_counter() - start > LONGEST_WAIT_SECONDS:
+                raise TimeoutError(f"The page never said {words!r}.")
+            time.sleep(0.05)
+        return time.perf_counter() - start
+
+    return f"the first in {seconds_until('95% interval'):.1f} s; all in {seconds_until('joint draws'):.1f} s"
 
 
 def main() -> None:
