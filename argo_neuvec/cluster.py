@@ -1,7 +1,9 @@
 """Where dask work runs: in this process, or on a dask.distributed cluster."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from argo_neuvec.errors import UserError
 
@@ -22,6 +24,15 @@ def cluster(address: str | None) -> Iterator[None]:
         ) from error
     with client:
         yield
+
+
+def compute(*tasks: Any) -> tuple[Any, ...]:
+    """`dask.compute`, which would import all of distributed only to find that there is no cluster."""
+    import dask
+    import dask.threaded
+
+    is_local = "distributed" not in sys.modules and dask.config.get("scheduler", None) is None
+    return dask.compute(*tasks, scheduler=dask.threaded.get if is_local else None)
 
 
 def workers() -> int:

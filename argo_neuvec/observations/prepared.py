@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 
 from argo_neuvec.caching import Recent
+from argo_neuvec.cluster import compute
 from argo_neuvec.files import atomic, write_json
 from argo_neuvec.observations.months import Months, Summary
 from argo_neuvec.observations.profiles import CAST, Profiles, on_levels
@@ -43,7 +44,7 @@ class PreparedMonths(Months):
         if due := [month for month, name in self._names.items() if name not in by_name]:
             import dask
 
-            made = dask.compute(*(dask.delayed(self._summarise)(month) for month in due))
+            made = compute(*(dask.delayed(self._summarise)(month) for month in due))
             by_name |= {self._names[month]: summary for month, summary in zip(due, made, strict=True)}
             with suppress(OSError):
                 self._write_index(by_name)

@@ -1,5 +1,6 @@
 """Work that comes in many small, independent blocks."""
 
+import math
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -24,6 +25,7 @@ def in_blocks(
     """`work` on slices of `count` rows, without gradients. `size` rows suit a core; a GPU takes more."""
     if device.type != "cpu":
         size *= BLOCKS_IN_A_GPU_BATCH
+    size = math.ceil(count / math.ceil(count / size)) if count else size  # even, so that no core waits
     blocks = [slice(start, start + size) for start in range(0, max(count, 1), size)]
     return on_each(work, blocks, device)
 

@@ -85,7 +85,7 @@ def test_sliders_hover_downloads_and_the_link(faulty, snapshot, server, visit, t
     x, y = visitor.ask("['x_range', 'y_range'].map((range) => model('map spread')[range].span)")
     assert x / width == pytest.approx(y / height, rel=0.01)
 
-    limits = "model('map value limits').high"
+    limits = "model('map value limits').end"
     visitor.handle("pressure").press("ArrowRight")
     visitor.wait_for_map("220 dbar")
     high = visitor.ask(limits)
@@ -201,7 +201,7 @@ def test_a_section_that_bends_and_a_box_whose_quantity_changes(faulty, snapshot,
     click_in_turn(visitor, snapshot, place(snapshot, 0.7, 0.7))
     visitor.wait_for_text("with 1 bend")
     visitor.wait_until("model('section value title').text == 'Temperature anomaly (°C)'")
-    low, high = visitor.ask("[model('section value limits').low, model('section value limits').high]")
+    low, high = visitor.ask("[model('section value limits').start, model('section value limits').end]")
     assert low == -high
 
     visitor.button("Averages").click()
@@ -278,7 +278,7 @@ def test_a_bad_link_and_the_keyboard(snapshot, server, visit):
 
     page.locator(".limits input").fill("11 to 14.5")
     visitor.button("Clear").click()
-    visitor.wait_until("model('map value limits').low == 11 && model('map value limits').high == 14.5")
+    visitor.wait_until("model('map value limits').start == 11 && model('map value limits').end == 14.5")
     with page.expect_download() as arriving:
         visitor.button("CSV").press("Enter")
     assert "2023-03-06_300dbar" in arriving.value.suggested_filename

@@ -52,7 +52,7 @@ class MapCache:
         self._wet = is_sea(self._longitude, self._latitude, self._stops[0])
         cells = np.flatnonzero(self._wet)
         self._bands = np.array_split(cells, 1 + len(cells) // BAND_CELLS)
-        self._masks = Recent[np.ndarray](2 * len(self._stops))
+        self._masks = Recent[np.ndarray](8)
         self._kept: LRUCache = LRUCache(KEPT_BYTES, lambda band: sum(part.nbytes for part in band.values()))
         self._lock = threading.Lock()
         self.seconds = np.inf  # that a day's maps take, going by the last band
@@ -164,12 +164,15 @@ class MapCache:
     def _mapped(self, pressure: float) -> np.ndarray:
         """[variable, latitude, longitude]: whether there is sea that floats have observed."""
 
-        def mask() -> np.ndarray:
-            place = self._longitude.ravel(), self._latitude.ravel()
-            by_site = self._mapper.observed.holds(*place, np.array([pressure], float))
-            return by_site.T.reshape(-1, *self._wet.shape) & self._wet
+        levels = self._stops if pressure in self._stops else (pressure,)
 
-        return self._masks.get(pressure, mask)
+        def masks() -> np.ndarray:
+            by_site = self._mapper.observed.holds(
+                self._longitude.ravel(), self._latitude.ravel(), np.array(levels)
+            )
+            return by_site.T.reshape(len(levels), -1, *self._wet.shape) & self._wet
+
+        return self._masks.get(levels, masks)[levels.index(pressure)]
 
     def _dataset(self, wanted: Slice, fields: dict[str, np.ndarray]) -> xr.Dataset:
         mapped = self._mapped(wanted.pressure)

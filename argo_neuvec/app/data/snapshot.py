@@ -142,6 +142,13 @@ class Snapshot:
         readings = self._floats.get((day, name), read)
         return readings.describe(pressure).assign(days_apart=np.abs(readings.days - day).astype(int))
 
+    def prepare_marks(self, day: np.datetime64, pressure: float, name: str) -> None:
+        """Read what a day's map is shown with, ahead of its use."""
+        self.floats(day, pressure, name)
+        self.notes(day)
+        if self.has_sea_level and self.first <= day <= self.last:
+            self.sea_level(day)
+
     def profiles_of(self, number: str, day: np.datetime64) -> Profiles:
         """Those of one float, in the years around a day."""
         first, last = self.archive.span(day, PROFILES_SEARCHED)

@@ -42,7 +42,7 @@ class DepthPair(ShadedPair):
             plot.grid.visible = False
             plot.xaxis.ticker.desired_num_ticks = 4
             self.plots.append(plot)
-        self.arrange(wide="330px", narrow="290px")
+        self.arrange(wide="300px", narrow="260px")
 
     def show(self, raster: Raster) -> None:
         self._along.update(start=float(raster.sheet.x[0]), end=float(raster.sheet.x[-1]))

@@ -10,6 +10,7 @@ from bokeh.plotting import figure
 from argo_neuvec.observations.profiles import stretch
 from argo_neuvec.plotting import cartography as look
 
+FOLLOWS_A_SLIDER = "follows-a-slider"  # a class of CSS, which page/browser.js knows
 FONT = "system-ui, sans-serif"
 ESTIMATE = "#0b6e99"
 OBSERVED = "#d9822b"

@@ -4,37 +4,34 @@ They are Bokeh models whose data are replaced in place: a HoloViews update of th
 as much as the whole budget for following a slider.
 """
 
-from functools import cache
 from html import escape
 
-import matplotlib
 import numpy as np
 import panel as pn
 from bokeh import models
 from bokeh.core.properties import value
 from bokeh.plotting import figure
-from matplotlib.colors import to_hex
 
-from argo_neuvec.app.drawing.plots import FONT
+from argo_neuvec.app.drawing.colour_bar import ColourBar
+from argo_neuvec.app.drawing.plots import FOLLOWS_A_SLIDER, FONT
 from argo_neuvec.app.drawing.raster import Raster
-from argo_neuvec.app.drawing.shading import UNMAPPED, Shading
+from argo_neuvec.app.drawing.shading import UNMAPPED
 from argo_neuvec.plotting import cartography as look
 
 FIELDS = ("value", "spread")
-BAR_HEIGHT = 9
 LABEL = {"anchor": "center", "text_font": value(FONT), "text_font_size": "10px"}
 PLACED = {"x": "x", "y": "y", "dw": "dw", "dh": "dh"}
 TITLE = {"font": f"bold 10pt {FONT}", "color": look.INK, "align-self": "end"}
 NOTES = {"font": f"12px {FONT}", "color": "#56616c"}
 
-# A title, a plot and notes for each field: side by side where they fit, and else one above the other.
+# A title, a plot, a colour bar and notes for each field: side by side where they fit, and else stacked.
 LAYOUT = """
 :host {
   display: grid !important; flex: none !important; width: 100% !important; height: auto !important;
-  grid-template: auto WIDE auto / repeat(2, minmax(0, 1fr)); grid-auto-flow: column;
+  grid-template: auto WIDE auto auto / repeat(2, minmax(0, 1fr)); grid-auto-flow: column;
 }
 @media (max-width: 760px) {
-  :host { grid-template: repeat(2, auto NARROW auto) / minmax(0, 1fr); }
+  :host { grid-template: repeat(2, auto NARROW auto auto) / minmax(0, 1fr); }
 }
 """
 # Bokeh's own tooltip would say NaN where there is no value, so this reads the pixel under the pointer.
@@ -44,8 +41,8 @@ const read = (field, bar) => {
   const [pixels] = image.data[field], [rows, columns] = pixels.shape
   const row = Math.floor((special_vars.y - bottom) / height * rows)
   const column = Math.floor((special_vars.x - left) / width * columns)
-  const span = bar.high - bar.low, digits = span > 200 ? 0 : span > 0.5 ? 2 : 3
-  const number = bar.low + pixels[row * columns + column] * span
+  const span = bar.end - bar.start, digits = span > 200 ? 0 : span > 0.5 ? 2 : 3
+  const number = bar.start + pixels[row * columns + column] * span
   return isNaN(number) ? null : number.toFixed(digits)
 }
 const first = read("value", bars[0]), second = read("spread", bars[1]), [unit] = image.tags
@@ -87,7 +84,7 @@ class ShadedPair:
             title.text = escape(shading.title)
 
     def paint(self, plot: figure, field: str, place: str, formatters: dict) -> None:
-        """Add one of FIELDS with its colour bar. `place` is the tooltip's second line, for Bokeh."""
+        """Add one of FIELDS. `place` is the tooltip's second line, for Bokeh."""
         bar = self._bars[field]
         grey = models.LinearColorMapper([UNMAPPED], low=0, high=1, nan_color="#0000")
         # Not through Bokeh's shorthand: it makes three of each glyph, and pages open slowly.
@@ -96,7 +93,6 @@ class ShadedPair:
         if field == "value":
             add_line(plot, self._lines, width=0.7, alpha=0.75)
             add_labels(plot, self._labels)
-        bar.add_to(plot)
         hover = models.HoverTool(
             renderers=[image],
             tooltips=[("Value", "$sx{custom}"), ("At", place)],
@@ -108,7 +104,8 @@ class ShadedPair:
 
     def arrange(self, wide: str, narrow: str) -> None:
         """The arguments are the CSS height of a plot, when the two are side by side and when they are not."""
-        columns = zip(self._titles, self.plots, self.notes, strict=True)
+        bars = [bar.panel for bar in self._bars.values()]
+        columns = zip(self._titles, self.plots, bars, self.notes, strict=True)
         layout = LAYOUT.replace("WIDE", wide).replace("NARROW", narrow)
         both = models.Row(children=[part for column in columns for part in column], stylesheets=[layout])
         self.panel = pn.pane.Bokeh(both, margin=0, sizing_mode="stretch_width")
@@ -121,8 +118,14 @@ def source(name: str, *columns: str) -> models.ColumnDataSource:
 
 def put(target: models.ColumnDataSource, data: dict) -> None:
     """Every change sent costs the browser a repaint, so send none that changes nothing."""
-    if len(data["x"]) or len(target.data["x"]):
+    if (len(data["x"]) or len(target.data["x"])) and not _is_same(data, target.data):
         target.data = dict(data)
+
+
+def _is_same(one: dict, other: dict) -> bool:
+    return one.keys() == other.keys() and all(
+        np.asarray(one[name]).tobytes() == np.asarray(other[name]).tobytes() for name in one
+    )
 
 
 def clear(target: models.ColumnDataSource) -> None:
@@ -157,57 +160,10 @@ def add_labels(
 def _words(name: str, styles: dict[str, str]) -> models.Div:
     """As HTML, which wraps in a narrow window. Words on a plot's canvas would be cut."""
     return models.Div(
-        name=name, styles=styles, margin=(1, 14), disable_math=True, sizing_mode="stretch_width"
+        name=name,
+        styles=styles,
+        css_classes=[FOLLOWS_A_SLIDER],
+        margin=(1, 14),
+        disable_math=True,
+        sizing_mode="stretch_width",
     )
-
-
-class ColourBar:
-    """An end grows an arrowhead while the field passes it.
-
-    Images hold shares of the way between the limits, or a browser would colour them anew as each limit moves.
-    """
-
-    def __init__(self, name: str) -> None:
-        self.limits = _colour_mapper(f"{name} limits")
-        self.shares = _colour_mapper(f"{name} shares")
-        self._bar = models.ColorBar(
-            color_mapper=self.limits, height=BAR_HEIGHT, padding=2, major_label_text_font=FONT
-        )
-        self._below = self._arrowhead(f"{name} below", "◀", "left", "top_right")
-        self._above = self._arrowhead(f"{name} above", "▶", "right", "top_left")
-
-    def add_to(self, plot: figure) -> None:
-        plot.add_layout(self._bar, "below")
-        # Only what belongs to a side may be drawn outside the frame.
-        plot.add_layout(self._below, "left")
-        plot.add_layout(self._above, "right")
-
-    def show(self, shading: Shading) -> None:
-        colours = _palette(shading.colours.name)
-        if colours != self.limits.palette:  # Bokeh is slow to check each colour
-            self.limits.palette = self.shares.palette = colours
-        self.limits.update(low=shading.low, high=shading.high)
-        # White, because to hide one would lay the page out again.
-        below, above = shading.passes
-        self._below.text_color = colours[0] if below else "white"
-        self._above.text_color = colours[-1] if above else "white"
-
-    def _arrowhead(self, name: str, arrow: str, side: str, anchor: str) -> models.Label:
-        return models.Label(
-            name=name,
-            text=arrow,
-            x=models.Node(target=self._bar, symbol=side),
-            y=models.Node(target=self._bar, symbol="top"),
-            anchor=anchor,
-            text_font_size="14px",
-            text_color="white",
-        )
-
-
-def _colour_mapper(name: str) -> models.LinearColorMapper:
-    return models.LinearColorMapper(["white"], low=0, high=1, nan_color="#0000", name=name)
-
-
-@cache
-def _palette(name: str) -> tuple[str, ...]:
-    return tuple(map(to_hex, matplotlib.colormaps[f"cmo.{name}"](np.linspace(0, 1, 128))))

@@ -17,8 +17,8 @@ from argo_neuvec.plotting import cartography as look
 
 MARGIN = 0.03  # of the region's width, on each side of it
 AXES_WIDE_PX = 84  # what a plot needs beside its map
-AXES_HIGH_PX = 60
-REST_OF_THE_PAGE_PX = 350  # the controls above the maps, and the first lines of a result below them
+AXES_HIGH_PX = 30
+REST_OF_THE_PAGE_PX = 380  # the controls above the maps, and below them the bars and a result's first lines
 
 # The browser converts between degrees and the chart by a table, so it needs to know no projection.
 CONVERT = """
@@ -89,7 +89,7 @@ class MapPair(ShadedPair):
 
         def height(width: str, most: str) -> str:
             fitting = f"({width} - {AXES_WIDE_PX}px) / {aspect:.3f} + {AXES_HIGH_PX}px"
-            return f"max(240px, min({fitting}, {most}))"
+            return f"max(210px, min({fitting}, {most}))"
 
         self.arrange(height("50vw", f"100vh - {REST_OF_THE_PAGE_PX}px"), height("100vw", "45vh"))
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -109,7 +110,10 @@ class FrameSchedule:
     def _look_ahead(self, wish: Wish) -> None:
         still_wanted = partial(self._still_wanted, wish, jobs.MAPS, jobs.SKETCHES)
         for step in (self._direction, -self._direction):
-            wish.snapshot.maps.prepare(wish.view.slice._replace(day=wish.view.date + step), still_wanted)
+            view = replace(wish.view, date=wish.view.date + step)
+            wish.snapshot.maps.prepare(view.slice, still_wanted)
+            if still_wanted():
+                wish.snapshot.prepare_marks(view.date, view.pressure, view.variable)
 
     def _still_wanted(self, wish: Wish, *urgent: ThreadPoolExecutor) -> bool:
         """Asked once any page's more urgent work is done."""

@@ -22,6 +22,12 @@ window.ocean = (() => {
     if (query != newest) address(query)
   }
 
+  // Bokeh lays the whole page out for each text that changes. If a size does change, it sees that anyway.
+  function spareLayouts() {
+    const texts = Bokeh.index.query((view) => view.model.css_classes?.includes("follows-a-slider"))
+    for (const view of texts) view.compute_layout = () => {}
+  }
+
   function reload() {
     if (query != null) writeAddress()
     location.reload()
@@ -90,5 +96,5 @@ window.ocean = (() => {
     if (target.localName == "button") target.querySelector("a")?.click()
   })
 
-  return {address, calendar, connectionLost, heartbeat, reload, reveal}
+  return {address, calendar, connectionLost, heartbeat, reload, reveal, spareLayouts}
 })()

@@ -43,6 +43,7 @@ class Browser:
             run = models.CustomJS(args={"call": call}, code=code)
             call.js_on_change("tags", run)
             document.js_on_event(DocumentReady, run)  # for a call that was made as the page was built
+        document.js_on_event(DocumentReady, models.CustomJS(code="ocean.spareLayouts()"))
         document.js_on_event(ConnectionLost, models.CustomJS(code="ocean.connectionLost()"))
 
     def call(self, function: str, *arguments: str) -> None:

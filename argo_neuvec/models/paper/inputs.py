@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 from dask.delayed import delayed
 
+from argo_neuvec.cluster import compute
 from argo_neuvec.geo.region import Region, wrap
 from argo_neuvec.observations.schema import PROFILE
 
@@ -36,7 +37,8 @@ def subsample(observations: "dd.DataFrame", column: str, seed: int, limit: int =
     while len(parts) > 1:
         starts = range(0, len(parts), MERGED_AT_ONCE)
         parts = [delayed(_lowest_keys)(parts[start : start + MERGED_AT_ONCE], limit) for start in starts]
-    sample = parts[0].compute().sort_values(["time", *PROFILE, "pres"])
+    (sample,) = compute(parts[0])
+    sample = sample.sort_values(["time", *PROFILE, "pres"])
     arrays = {name: ("value", sample[name].to_numpy()) for name in [*names, "year"]}
     return xr.Dataset(arrays).chunk(value=1_000_000)
 
