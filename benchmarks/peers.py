@@ -2,49 +2,55 @@
 
 import argparse
 import shutil
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
 import timeit
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
-import torch
-from torch.utils.flop_counter import FlopCounterMode
 
 from argo_neuvec import Workspace
+from argo_neuvec.compiled import library
 from argo_neuvec.evaluation.cross_validation import standard_targets
 from argo_neuvec.observations.profiles import SITE, Points
 from argo_neuvec.products.where.places import Grid
 from argo_neuvec.vecchia.blocks import one_core
 from benchmarks.common import Cost, add_data, command, workspace_of
 from benchmarks.gpboost_peer import GPBoost
-from benchmarks.training_step import peak_flops
 
-RUNS = 3
+RUNS = 5
+POINTS = 624_000
 
 
 def median(*arguments: object) -> Cost:
     return sorted(command(*arguments) for _ in range(RUNS))[RUNS // 2]
 
 
+def in_a_running_process(workspace: Workspace, table: pd.DataFrame) -> float:
+    """Seconds, once the model is loaded."""
+    workspace.predict(table[:1])
+    return statistics.median(timeit.repeat(lambda: workspace.predict(table), number=1, repeat=RUNS))
+
+
 @one_core()
 def inner_loop(workspace: Workspace, sites: Points, levels: np.ndarray) -> str:
-    """Prediction alone, against the peak of a float32 product in the same run."""
+    """Prediction alone, with the compiled loops and without."""
     mapper = workspace.mapper()
     sites = sites.take(slice(8_192))
-    mapper.values(sites, levels)
-    with FlopCounterMode(display=False) as counter:
-        mapper.values(sites, levels)
-    seconds = min(timeit.repeat(lambda: mapper.values(sites, levels), number=1, repeat=3))
-    rate = counter.get_total_flops() / seconds
-    peak = peak_flops(torch.float32)
-    return (
-        f"A column of {len(levels)} levels takes {1e6 * seconds / len(sites.time):.0f} µs on one core. "
-        f"Its matrix products, over that time, are {rate / peak:.0%} of the peak of {peak / 1e9:.0f} GFLOP/s."
-    )
+
+    def microseconds() -> float:
+        seconds = min(timeit.repeat(lambda: mapper.values(sites, levels), number=1, repeat=5))
+        return 1e6 * seconds / len(sites.time)
+
+    with patch.object(library, "LIBRARY", None):
+        plain = microseconds()
+    said = f"A column of {len(levels)} levels takes {plain:.0f} µs on one core without the compiled loops"
+    return f"{said}, and {microseconds():.0f} µs with them." if library.is_built() else f"{said}."
 
 
 def beside_gpboost(work: Path, training: Cost) -> None:
@@ -56,39 +62,55 @@ def beside_gpboost(work: Path, training: Cost) -> None:
     axes = [day - np.arange(5), nodes.longitude, nodes.latitude]
     sites = Points.at(*map(np.ravel, np.meshgrid(*axes, indexing="ij")))
     table = pd.MultiIndex.from_product([*axes, targets.levels], names=[*SITE, "pres"]).to_frame(index=False)
+    table = table[:POINTS]
     table.to_parquet(work / "points.parquet")
     predicting = median("predict", work, work / "points.parquet", "--out", work / "out.parquet")
+    running = in_a_running_process(workspace, table)
 
     start = time.perf_counter()
     peer = GPBoost(targets, observations.region)
     fitted = time.perf_counter()
-    peer.predict(sites)
-    rows = {"train": (fitted - start, training)}
-    rows[f"predict {len(table):,} points"] = time.perf_counter() - fitted, predicting
+    peer.predict(sites.take(slice(len(table) // len(targets.levels))))
+    predicted = time.perf_counter()
+    rows = {
+        "train": (fitted - start, training.seconds),
+        f"predict {len(table):,} points": (predicted - fitted, predicting.seconds),
+        "the same, in a running process": (predicted - fitted, running),
+    }
     print("| work | GPBoost | argo-neuvec | times as fast |\n|---|---|---|---|")
     for name, (theirs, ours) in rows.items():
-        print(f"| {name} | {theirs:.1f} s | {ours.seconds:.1f} s | {theirs / ours.seconds:.1f} |")
+        print(f"| {name} | {theirs:.1f} s | {ours:.2f} s | {theirs / ours:.1f} |")
     print(f"\n{inner_loop(workspace, sites, targets.levels)}", flush=True)
 
 
-def beside_other_work(work: Path, idle: Cost) -> None:
-    with subprocess.Popen([sys.executable, "-c", "while True: pass"]) as spinner:
-        try:
-            busy = command("train", work)
-        finally:
-            spinner.kill()
-    print(f"With one core busy, train takes {busy.seconds / idle.seconds:.2f} times as long.")
+def beside_other_work(work: Path) -> None:
+    """Each run beside a busy core follows an idle one, since the machine's own speed wanders."""
 
+    def ratio() -> float:
+        idle = command("train", work)
+        with subprocess.Popen([sys.executable, "-c", "while True: pass"]) as spinner:
+            try:
+                return command("train", work).seconds / idle.seconds
+            finally:
+                spinner.kill()
 
-def evaluate_beside_train(demo: Path) -> None:
-    command("demo", demo, "--no-serve")
-    training = command("train", demo).seconds
-    evaluating = command("evaluate", demo).seconds
-    for peer in demo.glob("models/*/mt15"):
-        shutil.rmtree(peer)
     print(
-        f"On the SYNTHETIC demo, train takes {training:.1f} s and evaluate {evaluating:.1f} s, "
-        f"or {command('evaluate', demo).seconds:.1f} s when new observations make it fit its peer."
+        f"With one core busy, train takes {statistics.median(ratio() for _ in range(3)):.2f} times as long."
+    )
+
+
+def evaluate_beside_train(work: Path, name: str) -> None:
+    def seconds() -> tuple[float, float, float]:
+        training = command("train", work)
+        for peer in work.glob("models/*/mt15*"):
+            shutil.rmtree(peer)
+        return training.seconds, command("evaluate", work).seconds, command("evaluate", work).seconds
+
+    training, first, again = np.median([seconds() for _ in range(3)], 0)
+    print(
+        f"On {name}, train takes {training:.1f} s. The first evaluate, which fits its peer, takes "
+        f"{first:.1f} s ({first / training:.2f} times that), and a later one {again:.1f} s.",
+        flush=True,
     )
 
 
@@ -100,8 +122,10 @@ def main() -> None:
         work = workspace_of(options.data, Path(folder, "w"))
         training = median("train", work)
         beside_gpboost(work, training)
-        beside_other_work(work, training)
-        evaluate_beside_train(Path(folder, "demo"))
+        beside_other_work(work)
+        evaluate_beside_train(work, "these profiles")
+        command("demo", Path(folder, "demo"), "--no-serve")
+        evaluate_beside_train(Path(folder, "demo"), "the SYNTHETIC demo")
 
 
 if __name__ == "__main__":

@@ -184,9 +184,12 @@ class OceanGP(Maps, Comparisons):
         path = writable(report) if report else None
         results = assessment.results(assessment.fit_peer if peer else None)
         if path:
-            from argo_neuvec.plotting.pages.report import write_report  # its libraries are slow to load
+            from argo_neuvec.plotting.pages.report import (  # its libraries are slow to load
+                learned_figure,
+                write_report,
+            )
 
-            write_report(path, results, assessment.learned())
+            write_report(path, results, learned_figure(assessment.learned(), results.region))
         return results.scores()
 
     def save(self, path: str | Path) -> Workspace:

@@ -75,10 +75,9 @@ def evaluate(options: argparse.Namespace) -> None:
 def _assess(workspace: "Folder", peer: bool, show_own_scores: bool) -> dict[str, Any]:
     """The model's own scores wait for nothing else."""
     from argo_neuvec.workspace.lock import locked
-    from argo_neuvec.workspace.peer import Peers
 
     folder = workspace.published()
-    peers = Peers(workspace, folder) if peer else None
+    peers = workspace.peers(folder) if peer else None
     with locked(workspace.path), peers.fitted_meanwhile() if peers else nullcontext():
         assessment = workspace.assessment(folder)
         if show_own_scores:

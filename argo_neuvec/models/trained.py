@@ -140,9 +140,10 @@ def fit(
         if deepest < 0.9 * bottom:  # a profile or two reach further, too few to learn from
             bottom = deepest
     else:
+        from argo_neuvec.models.paper.inputs import sample_of
         from argo_neuvec.models.paper.learning import learn
 
-        model = learn(name, training.values, observations.variable.column, seed, chosen).cpu()
+        model = learn(name, sample_of(training, seed), seed, chosen).cpu()
     facts = Facts(
         model=name,
         architecture=model.architecture,

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,7 +15,7 @@ from argo_neuvec.observations.profiles import Profiles, on_levels
 from argo_neuvec.observations.schema import SCHEMA, Variable
 
 if TYPE_CHECKING:
-    import dask.dataframe as dd
+    from dask.delayed import Delayed
 
 FIRST = np.datetime64("1700", "s")
 LAST = np.datetime64("2200", "s")
@@ -78,10 +78,12 @@ class Observations:
         return pd.concat([month.floats.value_counts() for month in self.monthly()]).groupby(level=0).sum()
 
     @property
-    def values(self) -> "dd.DataFrame":
-        """The values as they were measured, lazily, a partition a month."""
-        rows = self.months.lazy()
-        return rows[~rows["platform_number"].isin(list(self.hidden))] if self.hidden else rows
+    def values(self) -> list["Delayed"]:
+        """The values as they were measured, a table for each month."""
+        from dask.delayed import delayed
+
+        rows_of = partial(_rows_without, self.months, list(self.hidden))
+        return [delayed(rows_of)(month) for month in self.months.summaries]
 
     def without(self, floats: Collection[str]) -> "Observations":
         return replace(self, hidden=self.hidden.union(floats))
@@ -118,3 +120,8 @@ class Observations:
         newest_first = self.by_day[::-1]
         days_needed = int((newest_first.cumsum() < count).sum())
         return newest_first.index.to_numpy("datetime64[s]")[min(days_needed, len(newest_first) - 1)]
+
+
+def _rows_without(months: Months, floats: list[str], month: str) -> pd.DataFrame:
+    rows = months.rows(month)
+    return rows[~rows["platform_number"].isin(floats)]

@@ -4,16 +4,13 @@ import hashlib
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from argo_neuvec.observations.profiles import Profiles, levels_between, on_levels
 from argo_neuvec.observations.selection import Selection
-
-if TYPE_CHECKING:
-    import dask.dataframe as dd
 
 
 class Summary(NamedTuple):
@@ -62,10 +59,6 @@ class Months(ABC):
         """The profiles on `levels`."""
 
     @abstractmethod
-    def lazy(self) -> "dd.DataFrame":
-        """All `rows`, with a partition for each month."""
-
-    @abstractmethod
     def is_current(self) -> bool:
         """Whether the values are still those that `fingerprint` stands for."""
 
@@ -95,13 +88,6 @@ class MonthsInMemory(Months):
 
     def read(self, month: str) -> Profiles:
         return self._profiles[month]
-
-    def lazy(self) -> "dd.DataFrame":
-        import dask
-        import dask.dataframe as dd
-
-        with dask.config.set({"dataframe.convert-string": False}):
-            return dd.from_delayed([dask.delayed(self.rows(month)) for month in self.summaries])
 
     def is_current(self) -> bool:
         return True

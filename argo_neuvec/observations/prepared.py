@@ -12,7 +12,6 @@ from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -23,9 +22,6 @@ from argo_neuvec.files import atomic, write_json
 from argo_neuvec.observations.months import Months, Summary
 from argo_neuvec.observations.profiles import CAST, Profiles, on_levels
 from argo_neuvec.observations.store import Store
-
-if TYPE_CHECKING:
-    import dask.dataframe as dd
 
 FORMAT = 3
 KEPT_PROFILES = 50_000  # in memory
@@ -59,9 +55,6 @@ class PreparedMonths(Months):
 
     def read(self, month: str) -> Profiles:
         return self._recent.get(month, lambda: self._load(month))
-
-    def lazy(self) -> "dd.DataFrame":
-        return self.store.lazy().map_partitions(self.select)
 
     def is_current(self) -> bool:
         """If a writer has come between, what was read may not be what the names stand for."""

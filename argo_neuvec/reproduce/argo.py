@@ -146,7 +146,7 @@ def _values(workspace: Folder, seed: int) -> pd.DataFrame:
         raise UserError(
             f"{workspace.path} has no observations. Run `argo-neuvec fetch {workspace.path}` first."
         )
-    values = paper_values(workspace.values(), "temp", seed)
+    values = paper_values(workspace.values().to_delayed(), "temp", seed)
     floats = values["platform_number"].nunique()
     if floats < LEAST_FLOATS:
         raise UserError(

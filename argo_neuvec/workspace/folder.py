@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from argo_neuvec.models.trained import TrainedModel
     from argo_neuvec.observations.dataset import Observations
     from argo_neuvec.products.mapper import Mapper
+    from argo_neuvec.workspace.peer import Peers
 
 CONFIG = "config.toml"
 
@@ -121,10 +122,9 @@ class Folder:
             return cross_validate(model, self.observations(), self.grids, folds, self.synthetic, self.device)
         folder = Path(folder).expanduser() if folder else self.published()
         from argo_neuvec.workspace.assessment import write_assessment
-        from argo_neuvec.workspace.peer import Peers
 
         with locked(self.path):
-            return write_assessment(self.assessment(folder), folder, Peers(self, folder) if peer else None)
+            return write_assessment(self.assessment(folder), folder, self.peers(folder) if peer else None)
 
     @classmethod
     def initialise(cls, path: str | Path, config: Config) -> Self:
@@ -197,6 +197,11 @@ class Folder:
 
         fitted = TrainedModel.load(folder, self.device)
         return Assessment(fitted, self.observations(), self.grids, self.synthetic)
+
+    def peers(self, folder: Path) -> Peers:
+        from argo_neuvec.workspace.peer import Peers
+
+        return Peers(self.path, self.observations(), folder)
 
     def score(self, folder: Path) -> dict[str, Any]:
         """`evaluate` without the peers, the checks and the files."""

@@ -220,6 +220,7 @@ def test_a_section_that_bends_and_a_box_whose_quantity_changes(faulty, snapshot,
 
     page.locator(".months select").select_option(label="12 months")
     expect(visitor.button("CSV").nth(1)).to_be_disabled()
+    expect(page.locator(".caption strong")).to_contain_text(re.compile(r"averaged.* m \(95% interval"))
     visitor.button("Cancel").click()
     visitor.wait_for_text("Cancelled")
 

@@ -18,7 +18,6 @@ from argo_neuvec.evaluation.suspects import suspect_floats
 from argo_neuvec.models.folds import held_out
 from argo_neuvec.models.trained import TrainedModel, fit
 from argo_neuvec.synthetic.ocean import SyntheticOcean
-from argo_neuvec.workspace.peer import Peers
 
 
 def few_floats(count=25):
@@ -195,7 +194,7 @@ def test_the_peer_is_fitted_again_only_for_other_observations(trained_copy, monk
     models = trained_copy / "models"
     for number, given in (("0002", observations), ("0003", observations.without(["9000001"]))):
         shutil.copytree(models / "0001", models / number, ignore=shutil.ignore_patterns("mt15"))
-        Peers(workspace, models / number)(given)
+        workspace.peers(models / number)(given)
         assert len(fitted) == (given is not observations)
 
 
@@ -204,7 +203,7 @@ def test_the_command_takes_the_same_peer_from_another_process(trained_copy, monk
     before = json.loads((folder / "scores.json").read_text())
     shutil.rmtree(folder / "mt15")
     monkeypatch.setattr("argo_neuvec.workspace.peer.cores", lambda: 2)
-    monkeypatch.setattr("argo_neuvec.workspace.peer._fit", lambda *_: pytest.fail("it was fitted here"))
+    monkeypatch.setattr("argo_neuvec.workspace.peer.fit_peer", lambda *_: pytest.fail("it was fitted here"))
     assert main(["evaluate", str(trained_copy), "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["peers"]["mt15"] == pytest.approx(
         before["peers"]["mt15"], rel=1e-3
@@ -217,9 +216,9 @@ def test_the_peer_is_fitted_here_if_the_other_process_fails(trained_copy, monkey
     kept = TrainedModel.load(folder / "mt15")
     shutil.rmtree(folder / "mt15")
     monkeypatch.setattr("argo_neuvec.workspace.peer.cores", lambda: 2)
-    monkeypatch.setattr("argo_neuvec.workspace.peer._fit", lambda *_: kept)
+    monkeypatch.setattr("argo_neuvec.workspace.peer.fit_peer", lambda *_: kept)
     monkeypatch.setattr("sys.executable", shutil.which("false"))
-    peers = Peers(workspace, folder)
+    peers = workspace.peers(folder)
     with peers.fitted_meanwhile():
         assert peers(workspace.observations()) is kept
     assert TrainedModel.load(folder / "mt15").facts == kept.facts

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from argo_neuvec.models.ocean.covariance import conditional
+from argo_neuvec.models.ocean.covariance.kernel import Kernel
 from argo_neuvec.refresh.gate import objection, objection_to_skill
 from argo_neuvec.refresh.retraining import skill_of
 
@@ -69,11 +69,11 @@ def test_a_model_whose_beta_is_zero_is_refused(name, request, monkeypatch):
     workspace = request.getfixturevalue(name)
     whole = skill_of(workspace, workspace.published())
     assert objection_to_skill(whole) is None
-    krige = conditional.krige
+    krige = Kernel.conditional
 
     def without_neighbours(*arguments):
         solved = krige(*arguments)
         return solved._replace(beta=0 * solved.beta)
 
-    monkeypatch.setattr(conditional, "krige", without_neighbours)
+    monkeypatch.setattr(Kernel, "conditional", without_neighbours)
     assert "own climatology" in objection_to_skill(skill_of(workspace, workspace.published()), whole)

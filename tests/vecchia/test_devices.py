@@ -106,7 +106,7 @@ def test_a_gpu_gets_a_few_large_batches_from_one_thread(monkeypatch):
     monkeypatch.setattr(blocks, "cores", lambda: 2)
     done = blocks.in_blocks(lambda rows: (rows, threading.get_ident()), 400, 10, torch.device("cuda"))
     batches, threads = zip(*done, strict=True)
-    assert batches == (slice(0, 160), slice(160, 320), slice(320, 480))
+    assert batches == (slice(0, 134), slice(134, 268), slice(268, 402))
     assert set(threads) == {threading.get_ident()}
 
 

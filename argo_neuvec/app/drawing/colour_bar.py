@@ -58,7 +58,7 @@ def as_html(shading: Shading) -> str:
     for tick in look.round_levels([shading.low, shading.high], 7):
         percent = round(100 * (tick - shading.low) / (shading.high - shading.low), 2)
         if 0 <= percent <= 100:
-            parts.append(f'<span class="tick" style="left: {percent}%">{round(tick, 9) + 0:.10g}</span>')
+            parts.append(f'<span class="tick" style="left: {percent}%">{round(tick, 9) + 0:.8g}</span>')
     ends = zip(("below", "above"), (colours[0], colours[-1]), shading.passes, strict=True)
     parts += [f'<i class="{end}" style="background: {colour}"></i>' for end, colour, passed in ends if passed]
     gradient = f"linear-gradient(to right, {', '.join(colours)})"

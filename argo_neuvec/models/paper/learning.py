@@ -2,7 +2,7 @@
 
 from copy import deepcopy
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,6 @@ from torch import Tensor, nn
 
 from argo_neuvec.errors import UserError
 from argo_neuvec.models.paper.conditioning import ConditioningSets, Units
-from argo_neuvec.models.paper.inputs import paper_values
 from argo_neuvec.models.paper.model import D, Design, PaperModel, new_network
 from argo_neuvec.models.paper.recipes import MEAN, PILOT, WORKSPACE, within
 from argo_neuvec.vecchia.devices import CPU, seeded
@@ -21,9 +20,6 @@ from argo_neuvec.vecchia.model import Neighbourhood, VecchiaModel
 from argo_neuvec.vecchia.paper import ScaledNeuVec, offset_units
 from argo_neuvec.vecchia.recipe import Recipe
 from argo_neuvec.vecchia.training import History, train
-
-if TYPE_CHECKING:
-    import dask.dataframe as dd
 
 STOPPING_TARGETS = 3000
 
@@ -47,11 +43,8 @@ class _Problem(NamedTuple):
         return ConditioningSets(values, self.units, ranges, self.design.m)
 
 
-def learn(
-    name: str, observations: "dd.DataFrame", column: str, seed: int = 0, device: torch.device = CPU
-) -> PaperModel:
-    """The model called `name`, as a workspace trains it."""
-    values = paper_values(observations, column, seed)
+def learn(name: str, values: pd.DataFrame, seed: int = 0, device: torch.device = CPU) -> PaperModel:
+    """The model called `name`, as a workspace trains it on rows of `paper_values`."""
     recipe = within(WORKSPACE.get(name, PILOT), len(values))
     return fit_values(name, values, recipe, seed, device).model
 

@@ -11,7 +11,7 @@ from torch import Tensor, nn
 
 from argo_neuvec.errors import UserError, require_format
 from argo_neuvec.models.paper.conditioning import ConditioningSets, Units
-from argo_neuvec.models.paper.inputs import INPUTS, Scaling, paper_values
+from argo_neuvec.models.paper.inputs import INPUTS, Scaling, sample_of
 from argo_neuvec.models.protocol import Baseline, Dependence, Prediction
 from argo_neuvec.observations.dataset import Observations
 from argo_neuvec.observations.profiles import Points
@@ -96,8 +96,7 @@ class PaperModel(nn.Module):
         return model
 
     def condition(self, observations: Observations, *gridded: object) -> "PaperPosterior":
-        values = paper_values(observations.values, observations.variable.column, self.design.seed)
-        return PaperPosterior(self, values)
+        return PaperPosterior(self, sample_of(observations, self.design.seed))
 
 
 class PaperPosterior:

@@ -17,10 +17,15 @@ from argo_neuvec.plotting.pages.rendering import embedded, write_page
 from argo_neuvec.plotting.picture import DRAWING
 
 
-def write_report(path: Path, results: Results, learned: xr.Dataset | None) -> None:
+def learned_figure(learned: xr.Dataset | None, region: Region) -> str | None:
+    with DRAWING:
+        return embedded(report_figures.learned(learned, region)) if learned else None
+
+
+def write_report(path: Path, results: Results, learned: str | None) -> None:
+    """`learned` is a `learned_figure`."""
     with DRAWING:
         sections = [_section(findings, results.region) for findings in results.findings]
-        learned_figure = embedded(report_figures.learned(learned, results.region)) if learned else None
     errors = results.findings[0].errors
     write_page(
         path,
@@ -29,7 +34,7 @@ def write_report(path: Path, results: Results, learned: xr.Dataset | None) -> No
         sections=sections,
         model=next(iter(results.findings[0].scores)),
         checks=results.checks and _checks(results.checks),
-        learned=learned_figure,
+        learned=learned,
         suspects=results.suspects.to_dict("records"),
         screened=None if results.screened is None else results.screened.to_dict("records"),
         products=results.products,

@@ -6,7 +6,7 @@ import pytest
 
 from argo_neuvec import OceanGP, Workspace, import_data
 from argo_neuvec.evaluation.skill import skill
-from argo_neuvec.models.ocean.covariance import conditional
+from argo_neuvec.models.ocean.covariance.kernel import Kernel
 from argo_neuvec.observations.profiles import DAY, Points
 from argo_neuvec.synthetic.ocean import SyntheticOcean
 from benchmarks.behaviour import against_truth, at_profiles, largest_steps
@@ -46,13 +46,13 @@ def test_out_of_fold_on_real_floats_it_beats_its_own_climatology(agulhas, monkey
     fitted = agulhas.mapper().fitted
     assert skill(fitted, agulhas.observations())["temperature"] > 0.15
 
-    krige = conditional.krige
+    krige = Kernel.conditional
 
-    def with_beta_zero(covariance):
-        solved = krige(covariance)
+    def with_beta_zero(*arguments):
+        solved = krige(*arguments)
         return solved._replace(beta=0 * solved.beta)
 
-    monkeypatch.setattr(conditional, "krige", with_beta_zero)
+    monkeypatch.setattr(Kernel, "conditional", with_beta_zero)
     assert skill(fitted, agulhas.observations())["temperature"] == pytest.approx(0, abs=1e-3)
 
 

@@ -68,6 +68,20 @@ def test_between_classes_the_variance_of_a_quantity_is_nearly_that_of_the_column
     torch.testing.assert_close(columns.variance_of(process, gradient), expected.float(), atol=0, rtol=0.05)
 
 
+def test_the_updated_std_is_that_of_the_whole_root_between_classes_too(process, columns):
+    """Three made-up measurements, which overlap."""
+    noise = torch.randn(
+        len(columns.mean), 3, columns.mean[0].numel(), generator=torch.Generator().manual_seed(0)
+    )
+    columns = columns._replace(known=0.9 * torch.nn.functional.normalize(1 + noise, dim=-1))
+    membership = process.vertical.membership(process.mean.levels.standardised(columns.mean))
+    root = torch.nn.functional.normalize(process.vertical.root(membership), dim=-1)
+    for q in columns.known.unbind(1):
+        root = root @ (torch.eye(q.shape[1]) - q[:, :, None] * q[:, None])
+    expected = columns.std * root.norm(dim=-1).view_as(columns.std)
+    torch.testing.assert_close(columns.updated_std(process), expected, atol=0, rtol=1e-4)
+
+
 def test_a_column_takes_the_height_that_it_is_given(process, columns):
     def read(water):
         return steric_height(process.design, water)

@@ -7,9 +7,8 @@ import pytest
 import torch
 from scipy import stats
 
-from argo_neuvec.models.ocean.covariance import conditional
 from argo_neuvec.models.ocean.covariance.inputs import offsets
-from argo_neuvec.models.ocean.covariance.kernel import KernelParameters
+from argo_neuvec.models.ocean.covariance.kernel import Kernel, KernelParameters
 from argo_neuvec.models.ocean.kriging import Kriging
 from argo_neuvec.models.ocean.model import OceanModel
 from argo_neuvec.observations.profiles import DAY, Points, levels_between
@@ -130,13 +129,14 @@ def test_a_place_has_the_same_draws_of_both_variables_whatever_else_is_asked(dee
 
 def test_a_map_with_draws_solves_each_column_once(deep, monkeypatch):
     solved = []
-    krige = conditional.krige
+    krige = Kernel.conditional
 
-    def counting(covariance):
-        solved.append(len(covariance))
-        return krige(covariance)
+    def counting(*arguments):
+        conditional = krige(*arguments)
+        solved.append(len(conditional.beta))
+        return conditional
 
-    monkeypatch.setattr(conditional, "krige", counting)
+    monkeypatch.setattr(Kernel, "conditional", counting)
     maps = deep.map(JUNE, [100, 900], region=(-62, -56, 32, 36), resolution=2, samples=30)
     assert sum(solved) == maps.sizes["longitude"] * maps.sizes["latitude"]
 

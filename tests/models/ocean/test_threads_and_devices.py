@@ -50,7 +50,7 @@ def test_threads_that_ask_at_once_get_what_each_would_alone(deep, sea_level):
     np.testing.assert_allclose(together, [everything(alone, time) for time in times], atol=1e-3)
 
 
-def test_no_tensor_is_made_off_the_models_device(deep, sea_level):
+def test_no_tensor_is_made_off_the_models_device(deep, sea_level, not_compiled):
     """With meta as the default, a tensor that did not follow the model would refuse to mix with its own."""
     expected = everything(with_fields(deep, sea_level))
     floats = np.resize(deep.observations().floats.index[:2], expected.shape[1])

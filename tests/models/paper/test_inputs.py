@@ -17,7 +17,7 @@ def values():
 
 
 def sample(values, seed, partitions):
-    return subsample(dd.from_pandas(values, partitions), "temp", seed).to_dataframe()
+    return subsample(dd.from_pandas(values, partitions).to_delayed(), "temp", seed)
 
 
 def test_each_float_and_year_gives_at_most_200_values_however_they_are_partitioned(values):

@@ -32,7 +32,8 @@ def table_of(time, longitude, latitude, pres):
 
 @pytest.fixture(scope="module")
 def observations():
-    return dd.from_pandas(OCEAN.observe("2020-11-15", "2021-02-15", floats=30, levels=5), npartitions=2)
+    table = OCEAN.observe("2020-11-15", "2021-02-15", floats=30, levels=5)
+    return dd.from_pandas(table, npartitions=2).to_delayed()
 
 
 @pytest.fixture(scope="module")
@@ -41,9 +42,8 @@ def values(observations):
 
 
 @pytest.fixture(scope="module")
-def posterior(observations):
-    model = learn("mt15", observations, "temp")
-    return PaperPosterior(model, paper_values(observations, "temp", 0))
+def posterior(values):
+    return PaperPosterior(learn("mt15", values), values)
 
 
 def test_neighbours_are_the_nearest_of_the_same_year_and_of_other_floats(values):
@@ -80,7 +80,7 @@ def test_a_weight_is_how_far_the_prediction_follows_its_profile(posterior, value
     point = ("2021-01-20", -60, 36, 200)
     top = posterior.weights(Points.at(*point[:3]), point[3], 0).nlargest(1, "weight").iloc[0]
     cast = (values.platform_number == top.platform_number) & (values.cycle_number == top.cycle_number)
-    warmed = PaperPosterior(posterior.model, values.assign(value=values.value + cast))
+    warmed = PaperPosterior(posterior.model, values.assign(value=values.value + cast.to_numpy(bool)))
     assert warmed.at(table_of(*point))[0] - posterior.at(table_of(*point))[0] == pytest.approx(
         top.weight, abs=1e-4
     )
