@@ -1,6 +1,6 @@
 import sys
 
-from argo_neuvec.cli import main
+from argo_neuvec.cli import program
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(program())

@@ -26,7 +26,9 @@ def command(*arguments: object) -> Cost:
     """Run argo-neuvec. A child's peak memory starts from its parent's, so call this from a small process."""
     with tempfile.TemporaryFile("w+") as log:
         start = time.perf_counter()
-        process = subprocess.Popen([sys.executable, "-m", "argo_neuvec", *map(str, arguments)], stderr=log)
+        process = subprocess.Popen(
+            [sys.executable, "-m", "argo_neuvec", *map(str, arguments)], stdout=log, stderr=log
+        )
         _, status, usage = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - start
         process.returncode = status

@@ -1,6 +1,7 @@
 """`train` and `predict` as whole commands, beside GPBoost's bare calls, and `train` beside other work."""
 
 import argparse
+import logging
 import shutil
 import statistics
 import subprocess
@@ -33,6 +34,7 @@ def median(*arguments: object) -> Cost:
 
 def in_a_running_process(workspace: Workspace, table: pd.DataFrame) -> float:
     """Seconds, once the model is loaded."""
+    logging.disable(logging.WARNING)  # of the points on land
     workspace.predict(table[:1])
     return statistics.median(timeit.repeat(lambda: workspace.predict(table), number=1, repeat=RUNS))
 

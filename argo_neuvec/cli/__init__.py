@@ -4,8 +4,10 @@ import argparse
 import atexit
 import gc
 import logging
+import os
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 from importlib.metadata import version
 
@@ -35,12 +37,28 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
+def program() -> int:
+    """`main`, as a process of its own. It ends without the slow work of taking torch apart."""
+    status = None
+
+    def end() -> None:
+        # After an exception, or if the output cannot be written, Python ends in its usual way.
+        with suppress(OSError, ValueError, AttributeError):
+            sys.stdout.flush()
+            sys.stderr.flush()
+            if status is not None:
+                os._exit(status)
+
+    atexit.register(end)  # first, so that it runs after the libraries' own handlers
+    status = main()
+    return status
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     configure_threads()
     options = build_parser().parse_args(arguments)
     # Torch and dask load a million objects that never die. Walking them again and again costs a second.
     gc.set_threshold(50_000)
-    atexit.register(gc.freeze)
     log = logging.getLogger("argo_neuvec")
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(PrintableFormatter())

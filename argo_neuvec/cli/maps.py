@@ -147,9 +147,9 @@ def predict(options: argparse.Namespace) -> None:
     workspace.published()
     tables.check_table_path(options.out)
     table, points = tables.read_points(options.points, **reading_options(options))
+    mapper = workspace.mapper()
     from argo_neuvec.products.results.points import predict
 
-    mapper = workspace.mapper()
     added = dict(predict(mapper, points).items()) | ({"synthetic": True} if mapper.synthetic else {})
     tables.write_table(tables.with_columns(table, added), options.out)
     log.info("Wrote %s predictions to %s.", f"{len(table):,}", options.out)

@@ -1,6 +1,7 @@
 """Coasts (GSHHG) and the sea floor (ETOPO5), from installed files alone. NOTICE.md has their terms."""
 
 import gzip
+import threading
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
@@ -32,6 +33,13 @@ def is_sea(longitude: ArrayLike, latitude: ArrayLike, pres: ArrayLike = 0) -> np
     """Whether there is sea water at each place and pressure (dbar). The arguments broadcast."""
     depth = -gsw.z_from_p(np.maximum(pres, 0), latitude)
     return (_surface(longitude, latitude) == 0) & (depth <= floor_depth(longitude, latitude))
+
+
+@cache
+def read_ahead() -> None:
+    """Unpack the tables on another core, for a caller that has slow imports to make first."""
+    for unpack in (coarse_land, _floor_steps):
+        threading.Thread(target=unpack).start()
 
 
 def _surface(longitude: ArrayLike, latitude: ArrayLike) -> np.ndarray:

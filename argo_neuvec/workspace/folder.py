@@ -9,6 +9,7 @@ from argo_neuvec.caching import Recent
 from argo_neuvec.choices import MODELS
 from argo_neuvec.covariates.store import GridStore
 from argo_neuvec.errors import UserError
+from argo_neuvec.geo import basemap
 from argo_neuvec.observations.store import Store
 from argo_neuvec.workspace import provenance, request
 from argo_neuvec.workspace.config import Config
@@ -76,6 +77,7 @@ class Folder:
         >>> workspace.train("mt15", publish=False).name
         '0002'
         """
+        basemap.read_ahead()
         from argo_neuvec.models.trained import fit
 
         name = checked_model(model or self.config.model)
@@ -192,6 +194,7 @@ class Folder:
     def assessment(self, folder: Path | None = None) -> Assessment:
         """Of the model in `folder`, or of the published one."""
         folder = folder or self.published()
+        basemap.read_ahead()
         from argo_neuvec.evaluation.assessment import Assessment
         from argo_neuvec.models.trained import TrainedModel
 
@@ -216,6 +219,7 @@ class Folder:
         observations = self.observations()
 
         def condition() -> Mapper:
+            basemap.read_ahead()
             from argo_neuvec.models.trained import TrainedModel
             from argo_neuvec.products.mapper import Mapper
 

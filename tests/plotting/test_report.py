@@ -10,7 +10,7 @@ from argo_neuvec.evaluation import verdict
 from argo_neuvec.evaluation.assessment import Findings, Results
 from argo_neuvec.geo.region import Region
 from argo_neuvec.observations.schema import VARIABLES
-from argo_neuvec.plotting.pages.report import write_report
+from argo_neuvec.plotting.pages.report import learned_figure, write_report
 
 
 def held_out(neuvec=(1, 1), mt15=(1.5, 1.5), floats=40, seed=0):
@@ -109,7 +109,7 @@ def write(path, errors, stationary=False, **changes):
         synthetic=False,
     )
     learned = None if stationary else xr.Dataset({"a": field, "b": field, "c": field})
-    write_report(path, results._replace(**changes), learned)
+    write_report(path, results._replace(**changes), learned_figure(learned, results.region))
     return path.read_text()
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
+from argo_neuvec.models.geometry import rows_of
 from argo_neuvec.models.ocean.covariance.inputs import Surroundings
 from argo_neuvec.models.ocean.covariance.kernel import Kernel, KernelParameters
 from argo_neuvec.models.ocean.design import Design
@@ -30,9 +31,11 @@ class Examples(NamedTuple):
     present: Tensor  # [B, V, K]
     scale: Tensor  # [B, V, K]: s here, over the region's
 
-    def take(self, rows: Tensor | slice) -> "Examples":
+    def take(self, rows: Tensor) -> "Examples":
         around, *others = self
-        return Examples(Surroundings(*(part[rows] for part in around)), *(part[rows] for part in others))
+        return Examples(
+            Surroundings(*(rows_of(part, rows) for part in around)), *(rows_of(part, rows) for part in others)
+        )
 
     def errors(self, beta: Tensor) -> Tensor:
         """[B, V, K], in r."""

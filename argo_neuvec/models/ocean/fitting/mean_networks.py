@@ -12,7 +12,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from argo_neuvec.models.folds import FOLDS, members_without
-from argo_neuvec.models.geometry import Sites, interpolation_weights
+from argo_neuvec.models.geometry import Sites, interpolation_weights, rows_of
 from argo_neuvec.models.ocean.covariance.inputs import offsets
 from argo_neuvec.models.ocean.covariance.kernel import Kernel, KernelParameters
 from argo_neuvec.models.ocean.design import Design
@@ -111,9 +111,10 @@ class Backfitting:
             self.cumulative_weight, uniform * self.cumulative_weight[:, -1:], right=True
         )
         rows = rows.clamp_max(count - 1)
-        inputs = self.inputs[rows]
+        inputs = rows_of(self.inputs, rows)
         blurred = inputs + self.blur * torch.randn_like(inputs)
-        batch = MeanBatch(blurred, self.targets[self.folds, rows], self.importance[rows], self.to_levels)
+        targets = rows_of(self.targets.flatten(0, 1), count * self.folds + rows)
+        batch = MeanBatch(blurred, targets, rows_of(self.importance, rows), self.to_levels)
         return moved(batch, self.networks.frequencies.device)
 
     def out_of_fold_error(self) -> float:
