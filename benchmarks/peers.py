@@ -3,7 +3,6 @@
 import argparse
 import logging
 import shutil
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -21,22 +20,24 @@ from argo_neuvec.evaluation.cross_validation import standard_targets
 from argo_neuvec.observations.profiles import SITE, Points
 from argo_neuvec.products.where.places import Grid
 from argo_neuvec.vecchia.blocks import one_core
-from benchmarks.common import Cost, add_data, command, workspace_of
+from benchmarks.common import add_data, command, workspace_of
 from benchmarks.gpboost_peer import GPBoost
 
-RUNS = 5
+RUNS = 3  # before GPBoost, and as many after it, since a shared machine's speed wanders
 POINTS = 624_000
 
 
-def median(*arguments: object) -> Cost:
-    return sorted(command(*arguments) for _ in range(RUNS))[RUNS // 2]
+def our_seconds(workspace: Workspace, table: pd.DataFrame) -> list[tuple[float, float, float]]:
+    """For each run: `train`, `predict`, and the same prediction once the model is loaded."""
+    work = workspace.path
 
+    def run() -> tuple[float, float, float]:
+        training = command("train", work)
+        predicting = command("predict", work, work / "points.parquet", "--out", work / "out.parquet")
+        workspace.predict(table[:1])
+        return training.seconds, predicting.seconds, timeit.timeit(lambda: workspace.predict(table), number=1)
 
-def in_a_running_process(workspace: Workspace, table: pd.DataFrame) -> float:
-    """Seconds, once the model is loaded."""
-    logging.disable(logging.WARNING)  # of the points on land
-    workspace.predict(table[:1])
-    return statistics.median(timeit.repeat(lambda: workspace.predict(table), number=1, repeat=RUNS))
+    return [run() for _ in range(RUNS)]
 
 
 @one_core()
@@ -55,7 +56,8 @@ def inner_loop(workspace: Workspace, sites: Points, levels: np.ndarray) -> str:
     return f"{said}, and {microseconds():.0f} µs with them." if library.is_built() else f"{said}."
 
 
-def beside_gpboost(work: Path, training: Cost) -> None:
+def beside_gpboost(work: Path) -> None:
+    logging.disable(logging.WARNING)  # of the points on land
     workspace = Workspace(work)
     observations = workspace.observations()
     day = workspace.mapper().well_observed_day()
@@ -66,22 +68,24 @@ def beside_gpboost(work: Path, training: Cost) -> None:
     table = pd.MultiIndex.from_product([*axes, targets.levels], names=[*SITE, "pres"]).to_frame(index=False)
     table = table[:POINTS]
     table.to_parquet(work / "points.parquet")
-    predicting = median("predict", work, work / "points.parquet", "--out", work / "out.parquet")
-    running = in_a_running_process(workspace, table)
+    before = our_seconds(workspace, table)
 
     start = time.perf_counter()
     peer = GPBoost(targets, observations.region)
     fitted = time.perf_counter()
     peer.predict(sites.take(slice(len(table) // len(targets.levels))))
     predicted = time.perf_counter()
-    rows = {
-        "train": (fitted - start, training.seconds),
-        f"predict {len(table):,} points": (predicted - fitted, predicting.seconds),
-        "the same, in a running process": (predicted - fitted, running),
+    ours = np.transpose(before + our_seconds(workspace, table))
+    theirs = {
+        "train": fitted - start,
+        f"predict {len(table):,} points": predicted - fitted,
+        "the same, in a running process": predicted - fitted,
     }
-    print("| work | GPBoost | argo-neuvec | times as fast |\n|---|---|---|---|")
-    for name, (theirs, ours) in rows.items():
-        print(f"| {name} | {theirs:.1f} s | {ours:.2f} s | {theirs / ours:.1f} |")
+    print("| work | GPBoost | argo-neuvec: median | range | times as fast |\n|---|---|---|---|---|")
+    for (name, seconds), runs in zip(theirs.items(), ours, strict=True):
+        median = np.median(runs)
+        spread = f"{runs.min():.1f} to {runs.max():.1f} s"
+        print(f"| {name} | {seconds:.1f} s | {median:.2f} s | {spread} | {seconds / median:.1f} |")
     print(f"\n{inner_loop(workspace, sites, targets.levels)}", flush=True)
 
 
@@ -96,9 +100,7 @@ def beside_other_work(work: Path) -> None:
             finally:
                 spinner.kill()
 
-    print(
-        f"With one core busy, train takes {statistics.median(ratio() for _ in range(3)):.2f} times as long."
-    )
+    print(f"With one core busy, train takes {np.median([ratio() for _ in range(RUNS)]):.2f} times as long.")
 
 
 def evaluate_beside_train(work: Path, name: str) -> None:
@@ -108,7 +110,7 @@ def evaluate_beside_train(work: Path, name: str) -> None:
             shutil.rmtree(peer)
         return training.seconds, command("evaluate", work).seconds, command("evaluate", work).seconds
 
-    training, first, again = np.median([seconds() for _ in range(3)], 0)
+    training, first, again = np.median([seconds() for _ in range(RUNS)], 0)
     print(
         f"On {name}, train takes {training:.1f} s. The first evaluate, which fits its peer, takes "
         f"{first:.1f} s ({first / training:.2f} times that), and a later one {again:.1f} s.",
@@ -122,8 +124,8 @@ def main() -> None:
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         work = workspace_of(options.data, Path(folder, "w"))
-        training = median("train", work)
-        beside_gpboost(work, training)
+        command("train", work)  # which also prepares the months
+        beside_gpboost(work)
         beside_other_work(work)
         evaluate_beside_train(work, "these profiles")
         command("demo", Path(folder, "demo"), "--no-serve")

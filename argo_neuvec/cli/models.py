@@ -3,7 +3,7 @@
 import argparse
 import json
 import logging
-from contextlib import nullcontext
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -77,8 +77,10 @@ def _assess(workspace: "Folder", peer: bool, show_own_scores: bool) -> dict[str,
     from argo_neuvec.workspace.lock import locked
 
     folder = workspace.published()
-    peers = workspace.peers(folder) if peer else None
-    with locked(workspace.path), peers.fitted_meanwhile() if peers else nullcontext():
+    with locked(workspace.path), ExitStack() as until_the_end:
+        peers = workspace.peers(folder) if peer else None
+        if peers:
+            until_the_end.enter_context(peers.fitted_meanwhile())
         assessment = workspace.assessment(folder)
         if show_own_scores:
             simulated = any(product.simulated for product in assessment.products.values())

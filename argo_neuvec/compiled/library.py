@@ -62,6 +62,6 @@ def _as_c(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         assert value.flags.c_contiguous
         return value.ctypes.data_as(ctypes.c_void_p)
-    if isinstance(value, int):
-        return ctypes.c_int64(value)
-    return ctypes.c_double(value) if isinstance(value, float) else value
+    if isinstance(value, int | np.integer):
+        return ctypes.c_int64(int(value))
+    return ctypes.c_double(float(value)) if isinstance(value, float | np.floating) else value

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -82,8 +82,8 @@ class Observations:
         """The values as they were measured, a table for each month."""
         from dask.delayed import delayed
 
-        rows_of = partial(_rows_without, self.months, list(self.hidden))
-        return [delayed(rows_of)(month) for month in self.months.summaries]
+        months = delayed(self.months, traverse=False)  # one task, so that a worker is sent them once
+        return [delayed(_rows_without)(months, set(self.hidden), month) for month in self.months.summaries]
 
     def without(self, floats: Collection[str]) -> "Observations":
         return replace(self, hidden=self.hidden.union(floats))
@@ -122,6 +122,6 @@ class Observations:
         return newest_first.index.to_numpy("datetime64[s]")[min(days_needed, len(newest_first) - 1)]
 
 
-def _rows_without(months: Months, floats: list[str], month: str) -> pd.DataFrame:
+def _rows_without(months: Months, floats: set[str], month: str) -> pd.DataFrame:
     rows = months.rows(month)
     return rows[~rows["platform_number"].isin(floats)]

@@ -106,6 +106,7 @@ def _small_fit(device: str, model: str) -> str:
     """By the code of `train` and `map`, on synthetic floats."""
     import torch
 
+    from argo_neuvec import compiled
     from argo_neuvec.models.trained import fit
     from argo_neuvec.observations.dataset import Observations
     from argo_neuvec.observations.months import MonthsInMemory
@@ -125,7 +126,12 @@ def _small_fit(device: str, model: str) -> str:
     if not np.nanmean((prediction.mean - profiles.values) ** 2) < np.nanvar(profiles.values):
         raise ArithmeticError("its predictions are worse than a constant")
     hardware = torch.cuda.get_device_name(chosen) if chosen.type == "cuda" else chosen.type
-    return f"a small fit of {model} to synthetic floats worked on {hardware}, with torch {torch.__version__}."
+    worked = (
+        f"a small fit of {model} to synthetic floats worked on {hardware}, with torch {torch.__version__}"
+    )
+    if chosen.type == "cpu" and not compiled.is_built():
+        return f"{worked}. The loops in C are not built, so it is slower: install again with a C compiler."
+    return f"{worked}."
 
 
 @contextmanager

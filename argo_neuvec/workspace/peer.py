@@ -68,7 +68,9 @@ class Peers:
             program = [sys.executable, "-P", "-m", f"{__package__}.fit_peers"]
             arguments = [str(self._workspace.absolute()), scratch, str(self._seed), *missing]
             environment = os.environ | {"OMP_NUM_THREADS": "1"}
-            with subprocess.Popen(program + arguments, env=environment, stderr=subprocess.DEVNULL) as process:
+            with subprocess.Popen(
+                program + arguments, env=environment, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL
+            ) as process:
 
                 def wait() -> Path:
                     process.wait()

@@ -101,8 +101,9 @@ def test_mixtures_of_matrices(plainly, count, classes, inputs, outputs):
 
 @pytest.mark.parametrize("kind", ["uniform", "lattice", "clusters"])
 def test_neighbours_equal_brute_force(plainly, kind):
+    """The count is numpy's kind of integer, as in a grid search."""
     points, groups = cloud(kind, 4500, 5, torch.Generator().manual_seed(0))
-    near = nearest(points[:90], points, 25, groups[:90], groups)
+    near = nearest(points[:90], points, np.int64(25), groups[:90], groups)
     assert_exact(near, points[:90], points, 25, groups[:90], groups)
 
 

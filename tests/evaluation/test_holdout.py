@@ -1,6 +1,8 @@
 import json
 import re
 import shutil
+import subprocess
+import sys
 from dataclasses import replace
 from itertools import pairwise
 
@@ -208,6 +210,12 @@ def test_the_command_takes_the_same_peer_from_another_process(trained_copy, monk
     assert json.loads(capsys.readouterr().out)["peers"]["mt15"] == pytest.approx(
         before["peers"]["mt15"], rel=1e-3
     )
+
+
+def test_the_other_process_leaves_nothing_behind_when_its_command_is_gone(trained, tmp_path):
+    program = [sys.executable, "-m", "argo_neuvec.workspace.fit_peers", trained, tmp_path, "0", "temperature"]
+    assert subprocess.run(program, stdin=subprocess.DEVNULL, check=False).returncode == 1
+    assert not tmp_path.exists()
 
 
 def test_the_peer_is_fitted_here_if_the_other_process_fails(trained_copy, monkeypatch):

@@ -22,12 +22,13 @@ def no_fit(monkeypatch):
     monkeypatch.setattr(check, "_small_fit", lambda device, model: "not tried.")
 
 
-def test_a_small_fit_works_and_a_missing_device_is_named(tmp_path, capsys, monkeypatch):
+def test_a_small_fit_works_and_a_missing_device_is_named(tmp_path, capsys, monkeypatch, not_compiled):
     assert main(["init", str(tmp_path), "--source", "none"]) == 0
     capsys.readouterr()
     assert main(["check", str(tmp_path), "--device", "cpu"]) == 0
     printed = capsys.readouterr()
     assert printed.out.startswith("works  device cpu: a small fit") and printed.err == ""
+    assert "install again with a C compiler" in printed.out
     monkeypatch.setattr("torch.cuda.is_available", lambda: False)
     assert main(["check", str(tmp_path), "--device", "cuda"]) == 1
     assert "Use --device cpu" in capsys.readouterr().out

@@ -45,6 +45,9 @@ class Draws:
         size = process.design.draws_a_set
         self.sets = [self._set(seed, first, min(size, samples - first)) for first in range(0, samples, size)]
 
+    def size(self) -> int:
+        return sum(each.amplitudes.numel() for each in self.sets)
+
     def at(self, block: Block, pres: Tensor) -> Tensor:
         """[samples, B, V, P], about the estimate."""
         root = block.columns.root(self.process)

@@ -34,7 +34,7 @@ from argo_neuvec.observations.profiles import Points
 from argo_neuvec.observations.schema import PROFILE
 
 SITES_DRAWN_AT_ONCE = 256
-MOST_VALUES_KEPT = 20_000_000  # of time means, which the maps of many days share
+MOST_VALUES_KEPT = 20_000_000  # of time means, and of the amplitudes of draws, which many days share
 
 
 class Question(NamedTuple):
@@ -65,7 +65,7 @@ class OceanPosterior:
         tails = process.covariance.variance.degrees_of_freedom.detach().cpu().numpy().astype(float)
         self.degrees_of_freedom = np.broadcast_to(tails, len(process.design.variables))
         self._time_means: Recent[TimeMean] = Recent(MOST_VALUES_KEPT, _size)
-        self._draws = Recent[Draws](1)
+        self._draws = Recent[Draws](MOST_VALUES_KEPT, Draws.size)
         self.satellites = Satellites()
         if grids is not None and fields:
             self.satellites = fit_satellites(self.kriging[NO_FOLD], self._from_floats, grids, fields)
