@@ -45,7 +45,8 @@ static double land_share(const Coasts *coasts, double longitude, double latitude
         for (int corner_x = west; corner_x <= west + 1; corner_x++) {
             int row = within(corner_y, rows);
             int column = around(corner_x, columns);
-            if (coasts->land[row * columns + column] && coasts->barriers[row / block * (columns / block) + column / block])
+            int coarse_cell = row / block * (columns / block) + column / block;
+            if (coasts->land[row * columns + column] && coasts->barriers[coarse_cell])
                 total += (1 - fabs(y - corner_y)) * (1 - fabs(x - corner_x));
         }
     return total;
@@ -67,7 +68,8 @@ int land_km(const Coasts *coasts, int64_t count, const Path *paths, double *land
             double longitude = path.longitude + walked / path.km * path.east;
             double latitude = path.latitude + walked / path.km * path.north;
             float clear = clearance(coasts, longitude, latitude);
-            if (clear == 0) land[i] += fmin(path.km - walked, coasts->step_km) * land_share(coasts, longitude, latitude);
+            double step = fmin(path.km - walked, coasts->step_km);
+            if (clear == 0) land[i] += step * land_share(coasts, longitude, latitude);
             walked += coasts->step_km * (1 + (int)(clear / coasts->step_km));
         }
     }

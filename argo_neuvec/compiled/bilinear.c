@@ -1,4 +1,4 @@
-/* A different mixture of some matrices for each vector. models/ocean/covariance/vertical.py has it in torch. */
+/* Each vector times its own mixture of matrices. models/ocean/covariance/vertical.py has it in torch. */
 
 #include "lanes.h"
 
@@ -22,7 +22,7 @@ INLINE void add_product(lanes *sums, lanes weight, const lanes *vector, const fl
     for (int column = 0; column < OUTPUTS_AT_ONCE; column++) sums[column] += weight * products[column];
 }
 
-/* result[b] = Σ weights[b, c] × vectors[b] @ matrices[c], where `outputs` is a multiple of OUTPUTS_AT_ONCE. */
+/* result[b] = Σ weights[b, c] × vectors[b] @ matrices[c]. `outputs` is a multiple of OUTPUTS_AT_ONCE. */
 int bilinear(int64_t count, int64_t classes, int64_t inputs, int64_t outputs, const float *weights,
              const float *vectors, const float *matrices, float *result) {
     lanes *weight = allocate(classes + inputs + outputs);
@@ -36,8 +36,9 @@ int bilinear(int64_t count, int64_t classes, int64_t inputs, int64_t outputs, co
         memset(sums, 0, outputs * sizeof(lanes));
         for (int64_t c = 0; c < classes; c++) {
             if (!any(weight[c])) continue; /* columns that lie side by side are of the same few classes */
+            const float *matrix = matrices + c * inputs * outputs;
             for (int64_t column = 0; column < outputs; column += OUTPUTS_AT_ONCE)
-                add_product(sums + column, weight[c], vector, matrices + c * inputs * outputs + column, inputs, outputs);
+                add_product(sums + column, weight[c], vector, matrix + column, inputs, outputs);
         }
         store(result + first * outputs, sums, used, outputs);
     }

@@ -84,7 +84,8 @@ INLINE void soften(Systems *systems, const Problem *problem, int64_t i) {
             lanes offset = systems->points[axis * (systems->m + 1) + i];
             square += systems->kernel.precisions[part * AXES + axis] * offset * offset;
         }
-        systems->soft[i * PARTS + part] = (float)problem->softening / 2 + (float)problem->relative_softening * square;
+        lanes relative = (float)problem->relative_softening * square;
+        systems->soft[i * PARTS + part] = (float)problem->softening / 2 + relative;
     }
 }
 
@@ -192,7 +193,8 @@ INLINE void add_pair(Gradient *gradient, const Kernel *kernel, Pair pair, lanes 
         decayed *= kernel->variances[part];
         gradient->smoothness[part] += decayed * distance;
         lanes to_square = -0.5f * decayed * (smoothness + (1 - smoothness) / distance);
-        for (int axis = 0; axis < AXES; axis++) gradient->precisions[part * AXES + axis] += to_square * pair.squares[axis];
+        for (int axis = 0; axis < AXES; axis++)
+            gradient->precisions[part * AXES + axis] += to_square * pair.squares[axis];
     }
 }
 
@@ -237,7 +239,7 @@ int krige_gradient(const Problem *problem, const float *to_beta, const float *to
     return DONE;
 }
 
-/* covariance[B, n, t], between first[B, n, axes] and second[B, t, axes]. Here the lanes are points of `second`. */
+/* covariance[B, n, t], between first[B, n, axes] and second[B, t, axes]. A lane is a point of `second`. */
 int cross_covariance(int64_t count, int64_t n, int64_t t, int64_t axes, const float *first,
                      const float *second, const float *precisions, const float *variances,
                      const float *smoothness, double furthest, float *covariance) {

@@ -1,4 +1,4 @@
-/* Arithmetic on whole vector registers. Each lane holds another problem, so no result depends on the others. */
+/* Arithmetic on whole vector registers. Each lane holds its own problem, and depends on no other. */
 
 #include <math.h>
 #include <stdint.h>
@@ -40,7 +40,8 @@ INLINE void load(lanes *columns, const float *rows, int used, int64_t width) {
 /* From columns[width] to rows[used, width]. */
 INLINE void store(float *rows, const lanes *columns, int used, int64_t width) {
     for (int lane = 0; lane < used; lane++)
-        for (int64_t column = 0; column < width; column++) rows[lane * width + column] = columns[column][lane];
+        for (int64_t column = 0; column < width; column++)
+            rows[lane * width + column] = columns[column][lane];
 }
 
 INLINE lanes root(lanes x) {

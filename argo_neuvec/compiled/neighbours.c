@@ -1,10 +1,10 @@
-/* Exact nearest neighbours, depth first through the tree of vecchia/neighbours.py. A lane is a child of a node. */
+/* Exact nearest neighbours, depth first through the tree of vecchia/neighbours.py. A lane is a child. */
 
 #include "lanes.h"
 
 #define CHILDREN 16
 
-/* Nodes are numbered level by level. The children of the first `boxes` are nodes, and those of the rest points. */
+/* Nodes are numbered level by level. The first `boxes` hold other nodes, and the rest hold points. */
 typedef struct {
     int64_t axes;
     int64_t boxes;
@@ -65,7 +65,8 @@ INLINE int candidates(Key keys[CHILDREN], const Tree *tree, const Query *query, 
     }
     if (query->group) {
         int64_t own = *query->group;
-        EACH(lane, CHILDREN) squares[lane] = tree->group[node * CHILDREN + lane] == own ? INFINITY : squares[lane];
+        const int64_t *groups = tree->group + node * CHILDREN;
+        EACH(lane, CHILDREN) squares[lane] = groups[lane] == own ? INFINITY : squares[lane];
     }
     float furthest = fminf(square_of(query->nearest[query->m]), __FLT_MAX__);
     int count = 0;
@@ -93,8 +94,8 @@ static void visit(const Tree *tree, Query *query, int64_t node) {
 }
 
 /* The rows[count, m] nearest to points[count, axes], and their squared distances. `groups` may be NULL. */
-int nearest(const Tree *tree, int64_t count, int64_t m, const float *points, const int64_t *groups, int64_t *rows,
-            float *squares) {
+int nearest(const Tree *tree, int64_t count, int64_t m, const float *points, const int64_t *groups,
+            int64_t *rows, float *squares) {
     Key *keys = calloc(2 * (m + 1), sizeof(Key));
     if (!keys) return NO_MEMORY;
     for (int64_t i = 0; i < count; i++) {

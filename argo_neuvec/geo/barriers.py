@@ -53,9 +53,8 @@ def _land_km(paths: Paths) -> np.ndarray:
     """Walk all paths together, in whole steps, as many at once as the nearest land allows."""
     if compiled.is_built():
         tables = basemap.land_mask(), _barriers(), _clearances()
-        return compiled.Coasts(CELLS_PER_DEGREE, BLOCK, *tables, STEP_KM, CLOSED_KM).land_km(
-            np.column_stack(paths)
-        )
+        coasts = compiled.Coasts(CELLS_PER_DEGREE, BLOCK, *tables, STEP_KM, CLOSED_KM)
+        return coasts.land_km(np.column_stack(paths))
     land = np.zeros(len(paths.km))
     walked = np.zeros(len(paths.km))
     going = np.arange(len(paths.km))
