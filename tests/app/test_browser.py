@@ -368,7 +368,9 @@ def test_panel_serve_from_an_untrained_workspace_through_a_restart_to_a_second_m
     with serving(*command, ready="running at", port=server.port) as server:
         expect(page.get_by_text("The connection to the server is lost")).to_have_count(0)
         visitor.wait_for_map("210 dbar")
-        visitor.faults = [fault for fault in visitor.faults if "ERR_CONNECTION" not in str(fault)]
+        # The page may have been answering the server as it was stopped.
+        of_the_outage = re.compile("ERR_CONNECTION|not connected so cannot send")
+        visitor.faults = [fault for fault in visitor.faults if not of_the_outage.search(str(fault))]
 
         with registry.add() as draft:
             shutil.copytree(first, draft, dirs_exist_ok=True)
