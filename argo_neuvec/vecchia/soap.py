@@ -36,16 +36,19 @@ def biases_of(model: nn.Module) -> dict[Tensor, Tensor]:
     return biases
 
 
-class Soap(torch.optim.Optimizer):
+class Eager(torch.optim.Optimizer):
+    """Torch wraps these to hide them from its compiler, whose import takes as long as a small training."""
+
+    add_param_group = inspect.unwrap(torch.optim.Optimizer.add_param_group)
+    zero_grad = inspect.unwrap(torch.optim.Optimizer.zero_grad)
+
+
+class Soap(Eager):
     """Weights [..., rows, columns] are a batch of matrices. Vectors and numbers get plain AdamW.
 
     A weight in `biases` takes its bias as the weights of one more input, so that the rotation also undoes the
     mean of the inputs. The last of `betas` serves the factors too. A missing gradient counts as zero.
     """
-
-    # Torch wraps these to hide them from its compiler, whose import is a quarter of a small training.
-    add_param_group = inspect.unwrap(torch.optim.Optimizer.add_param_group)
-    zero_grad = inspect.unwrap(torch.optim.Optimizer.zero_grad)
 
     def __init__(
         self,

@@ -18,7 +18,7 @@ from torch.optim.swa_utils import get_ema_multi_avg_fn
 from argo_neuvec.errors import UserError, require_format
 from argo_neuvec.files import atomic
 from argo_neuvec.progress import progress
-from argo_neuvec.vecchia.soap import Soap, biases_of
+from argo_neuvec.vecchia.soap import Eager, Soap, biases_of
 
 FORMAT = 1
 SECONDS_BETWEEN_CHECKPOINTS = 30
@@ -141,11 +141,9 @@ def train(
     return history
 
 
-class _AdamW(torch.optim.AdamW):
-    """Torch wraps these to hide them from its compiler, whose import takes longer than a small training."""
+class _AdamW(Eager, torch.optim.AdamW):
+    """Its step would import the compiler too."""
 
-    add_param_group = inspect.unwrap(torch.optim.Optimizer.add_param_group)
-    zero_grad = inspect.unwrap(torch.optim.Optimizer.zero_grad)
     step = torch.no_grad()(inspect.unwrap(torch.optim.Adam.step))
 
 

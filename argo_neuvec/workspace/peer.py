@@ -35,7 +35,7 @@ class Peers:
         self._workspace = workspace
         self._observations = observations
         self._folder = folder
-        self._seed = Facts.load(folder).seed
+        self._facts = Facts.load(folder)
         self._wait_for_other_process: Callable[[], Path] | None = None
 
     def __call__(self, observations: Observations) -> TrainedModel:
@@ -50,7 +50,7 @@ class Peers:
             with suppress(UserError):
                 peer = TrainedModel.load(folder)
                 break
-        peer = peer or fit_peer(observations, self._seed)
+        peer = peer or fit_peer(observations, self._facts.seed)
         own.mkdir(exist_ok=True)
         peer.save(own)
         return peer
@@ -66,7 +66,7 @@ class Peers:
         with TemporaryDirectory() as scratch:
             # With -P, no module of the working folder is imported.
             program = [sys.executable, "-P", "-m", f"{__package__}.fit_peers"]
-            arguments = [str(self._workspace.absolute()), scratch, str(self._seed), *missing]
+            arguments = [str(self._workspace.absolute()), scratch, str(self._facts.seed), *missing]
             environment = os.environ | {"OMP_NUM_THREADS": "1"}
             with subprocess.Popen(
                 program + arguments, env=environment, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL
@@ -88,7 +88,7 @@ class Peers:
         return self._folder / (PEER if is_first else f"{PEER}-{variable.name}")
 
     def _is_missing(self, observations: Observations) -> bool:
-        if Facts.load(self._folder).model == PEER or self._kept_in(observations.variable).exists():
+        if self._facts.model == PEER or self._kept_in(observations.variable).exists():
             return False
         return not any(self._of_other_models(observations))
 
@@ -100,11 +100,11 @@ class Peers:
             from argo_neuvec.models.paper.inputs import sample_of
 
             # The peer will predict from this sample, which is best drawn while there is time.
-            sample_of(observations.without(held_out(observations.floats.index)), self._seed)
-            yield self._wait_for_other_process() / _digest(observations, self._seed)
+            sample_of(observations.without(held_out(observations.floats.index)), self._facts.seed)
+            yield self._wait_for_other_process() / _digest(observations, self._facts.seed)
 
     def _of_other_models(self, observations: Observations) -> Iterator[Path]:
-        digest = _digest(observations, self._seed)
+        digest = _digest(observations, self._facts.seed)
         for folder in self._folder.parent.glob(f"*/{self._kept_in(observations.variable).name}"):
             with suppress(UserError):
                 if Facts.load(folder).digest == digest:

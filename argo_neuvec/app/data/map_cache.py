@@ -69,7 +69,7 @@ class MapCache:
     def exact(self, wanted: Slice) -> xr.Dataset:
         """Over (latitude, longitude), with the values that `make_map` gives."""
         bands = [self._band(wanted, number) for number in range(len(self._bands))]
-        level = self._levels(wanted).index(wanted.pressure)
+        level = self._levels(wanted.pressure).index(wanted.pressure)
         fields = {}
         for name in self._names(wanted):
             column = 0 if name in self._flags else level
@@ -123,11 +123,12 @@ class MapCache:
             velocity[binary_dilation(used) & binary_dilation(~used)] = np.nan
         return velocity[chosen]
 
-    def _levels(self, wanted: Slice) -> tuple[float, ...]:
-        return self._stops if wanted.pressure in self._stops else (wanted.pressure,)
+    def _levels(self, pressure: float) -> tuple[float, ...]:
+        """Those that are made together with it."""
+        return self._stops if pressure in self._stops else (pressure,)
 
     def _key(self, wanted: Slice, band: int) -> tuple:
-        return wanted.day, self._levels(wanted), wanted.anomaly, band
+        return wanted.day, self._levels(wanted.pressure), wanted.anomaly, band
 
     def _outputs(self, wanted: Slice) -> dict[str, int]:
         """The number of each one's variable, by its name."""
@@ -155,7 +156,7 @@ class MapCache:
             start = time.perf_counter()
             cells = self._bands[number]
             place = self._longitude.flat[cells], self._latitude.flat[cells]
-            band = self._predict(wanted, *place, self._levels(wanted))
+            band = self._predict(wanted, *place, self._levels(wanted.pressure))
             self.seconds = (time.perf_counter() - start) * len(self._bands)
             with self._lock:
                 self._kept[key] = band
@@ -163,8 +164,7 @@ class MapCache:
 
     def _mapped(self, pressure: float) -> np.ndarray:
         """[variable, latitude, longitude]: whether there is sea that floats have observed."""
-
-        levels = self._stops if pressure in self._stops else (pressure,)
+        levels = self._levels(pressure)
 
         def masks() -> np.ndarray:
             by_site = self._mapper.observed.holds(

@@ -42,6 +42,7 @@ class FeatureSet(NamedTuple):
 class Draws:
     def __init__(self, process: Process, samples: int, seed: int) -> None:
         self.process = process
+        self._both = len(process.design.variables) == 2
         size = process.design.draws_a_set
         self.sets = [self._set(seed, first, min(size, samples - first)) for first in range(0, samples, size)]
 
@@ -66,7 +67,7 @@ class Draws:
         """
         root = block.columns.root(self.process)
         levels = self._levels(pres)
-        if levels is not pres:
+        if self._both:
             weights = weights @ interpolation_weights(levels, pres)
         to_levels = interpolation_weights(self.process.knots, levels)
         by_knot = (weights * block.at(levels).std / _lengths(root, to_levels)) @ to_levels
@@ -91,7 +92,7 @@ class Draws:
 
     def _levels(self, pres: Tensor) -> Tensor:
         """Where errors are drawn. Both variables are made stable, on levels that do not depend on `pres`."""
-        return with_midpoints(self.process.knots) if len(self.process.design.variables) == 2 else pres
+        return with_midpoints(self.process.knots) if self._both else pres
 
     def _columns(self, block: Block, root: Tensor, pres: Tensor) -> Callable[[Tensor], Tensor]:
         """What takes errors[B, draws, V, K] in standard deviations to the water at `pres`."""
@@ -100,7 +101,7 @@ class Draws:
         estimate = block.at(levels)
         length = _lengths(root, to_levels)
         scale = (estimate.std / length)[:, None]
-        if levels is pres:
+        if not self._both:
             return lambda errors: estimate.mean[:, None] + errors @ to_levels.T * scale
         water = Stratification(estimate.mean, estimate.std, levels)
         lowering = water.lowering(to_levels @ root / length[..., None], self.process.design.most_lowering)

@@ -70,9 +70,7 @@ class Spread(NamedTuple):
 class Regression(NamedTuple):
     inputs: Tensor  # [n, 7], of the profiles that it learned from
     floats: np.ndarray  # theirs
-    whitening: (
-        Tensor  # [n, modes]: the strong eigenvectors of their covariance, over the roots of their values
-    )
+    whitening: Tensor  # [n, modes]: their covariance's strong eigenvectors, each over the root of its value
     weights: Tensor  # [n, D]: its inverse times what is regressed, a (y - u) + b u less its mean
     mean: Tensor  # [D]
     shrinkage: float  # b
